@@ -5,7 +5,9 @@
 
 #include <nanoflann.hpp>
 
+#include <list>
 #include <numeric>
+#include <unordered_set>
 
 namespace emi {
 namespace {
@@ -49,6 +51,14 @@ public:
     Weights equal;
     equal.fill(1.0 / double(corner_count(type_)));
     return at(equal);
+  }
+  /// From the centre to the furthest corner.
+  double radius() const {
+    const Point middle = centre();
+    double square = 0;
+    for (std::size_t k = 0; k < corner_count(type_); ++k)
+      square = std::max(square, squared_distance(middle, corners_[k]));
+    return std::sqrt(square);
   }
   double box_distance(Point p) const {
     const Point outside = p;
@@ -120,34 +130,37 @@ struct Match {
   Index element = no_index;
   Weights weights{};
   double distance = INFINITY;
+  bool is_inside = false; ///< To the rounding of stored coordinates.
 };
 
-/// Finds points among some of a grid's elements.
-class Locator {
+/// Elements of about one size, found by their centres.
+class SizeClass {
 public:
-  Locator(const FrameGrid &grid, const std::vector<Index> &elements)
-      : grid_(grid), elements_(elements), centres_(grid, elements), tree_(3, centres_) {}
+  SizeClass(const FrameGrid &grid, std::vector<Index> elements)
+      : grid_(grid), elements_(std::move(elements)), centres_(grid, elements_), tree_(3, centres_) {
+    for (const Index e : elements_)
+      radius_ = std::max(radius_, Element(grid, e).radius());
+  }
 
-  Match nearest(const Point &point) const {
-    constexpr std::size_t few = 8, many = 128;
-    Match best;
-    std::array<Index, many> found;
-    std::array<double, many> distances;
-    for (const std::size_t wanted : {few, many}) {
-      const std::size_t count = tree_.knnSearch(point.data(), wanted, &found[0], &distances[0]);
-      for (std::size_t k = 0; k < count; ++k) {
-        const Element element(grid_, elements_[found[k]]);
-        if (element.box_distance(point) >= best.distance)
-          continue;
-        const Weights weights = element.weights_near(point);
-        const double distance = std::sqrt(squared_distance(element.at(weights), point));
-        if (distance < best.distance)
-          best = {elements_[found[k]], weights, distance};
-        if (distance < 1e-5 * element.size())
-          return best;
-      }
+  /// Tries the elements with the nearest centres. Tells whether any other could be nearer.
+  bool search(const Point &point, std::size_t wanted, Match &best) const {
+    thread_local std::vector<Index> found;
+    thread_local std::vector<double> squares;
+    found.resize(wanted);
+    squares.resize(wanted);
+    const std::size_t count = tree_.knnSearch(point.data(), wanted, found.data(), squares.data());
+    for (std::size_t k = 0; k < count && !best.is_inside; ++k) {
+      const Element element(grid_, elements_[found[k]]);
+      if (element.box_distance(point) >= best.distance)
+        continue;
+      const Weights weights = element.weights_near(point);
+      const double distance = std::sqrt(squared_distance(element.at(weights), point));
+      if (distance < best.distance)
+        best = {elements_[found[k]], weights, distance, distance < 1e-5 * element.size()};
     }
-    return best;
+    // A point that is further off than the elements are large needs no exact match.
+    return !best.is_inside && count == wanted &&
+           std::sqrt(squares.back()) <= radius_ + std::min(best.distance, radius_);
   }
 
 private:
@@ -167,10 +180,61 @@ private:
   };
 
   const FrameGrid &grid_;
-  const std::vector<Index> &elements_;
+  std::vector<Index> elements_;
+  double radius_ = 0;
   Centres centres_;
   nanoflann::KDTreeSingleIndexAdaptor<nanoflann::L2_Simple_Adaptor<double, Centres>, Centres, 3>
       tree_;
+};
+
+/// Finds points among some of a grid's elements. In a graded mesh, the centre of the element that
+/// holds a point may be further off than those of any number of smaller ones.
+class Locator {
+public:
+  Locator(const FrameGrid &grid, const std::vector<Index> &elements) : grid_(grid) {
+    std::map<int, std::vector<Index>> by_size;
+    std::unordered_set<Index> listed;
+    for (const Index e : elements) {
+      by_size[std::ilogb(Element(grid, e).size())].push_back(e);
+      for (Index k = 0; k < grid.element(e).size(); ++k)
+        if (listed.insert(grid.element(e)[k]).second)
+          corners_.push_back({e, k});
+    }
+    std::ranges::sort(corners_, {}, [&](const Corner &corner) { return position_of(corner); });
+    for (auto &entry : by_size)
+      classes_.emplace_back(grid, std::move(entry.second));
+  }
+
+  Match nearest(const Point &point) const {
+    Match best;
+    // A hanging node has a value of its own once a finer frame has been taken to this grid.
+    const auto corner = std::ranges::lower_bound(corners_, point, {},
+                                                 [&](const Corner &c) { return position_of(c); });
+    if (corner != corners_.end() && position_of(*corner) == point) {
+      best = {corner->element, {}, 0, true};
+      best.weights[corner->number] = 1;
+    }
+    bool is_open = true;
+    for (std::size_t wanted = 8; is_open && !best.is_inside; wanted *= 4) {
+      is_open = false;
+      for (const SizeClass &elements : classes_)
+        if (!best.is_inside && elements.search(point, wanted, best))
+          is_open = true;
+    }
+    return best;
+  }
+
+private:
+  struct Corner {
+    Index element, number;
+  };
+  Point position_of(const Corner &corner) const {
+    return position(grid_, grid_.element(corner.element)[corner.number]);
+  }
+
+  const FrameGrid &grid_;
+  std::vector<Corner> corners_; ///< One for each node, by position.
+  std::list<SizeClass> classes_;
 };
 
 double mean_element_size(const FrameGrid &grid) {

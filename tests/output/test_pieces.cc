@@ -158,6 +158,29 @@ TEST(Transfer, ReproducesALinearFieldOnEachSideOfADisc) {
   }
 }
 
+TEST(Transfer, FindsALargeElementBesideManySmallOnes) {
+  const ElementType type = ElementType::hexahedron;
+  const FrameGrid source = joined(cube(type, 1, 1), cube(type, 16, 2, 1));
+  const FrameGrid target = cube(type, 12, 3);
+  const Transfer transfer = make_transfer(source, target, false);
+  ASSERT_EQ(transfer.nodes.size(), target.nodes.size());
+  const std::vector<double> given = linear_field(source), exact = linear_field(target);
+  for (std::size_t k = 0; k < transfer.nodes.size(); ++k)
+    ASSERT_NEAR(transfer.values.value(k, given.data()), exact[k], 2e-5);
+}
+
+TEST(Transfer, KeepsTheValueOfANodeThatHangsOnALargerElement) {
+  const ElementType type = ElementType::hexahedron;
+  FrameGrid thin = cube(type, 1, 1, 1);
+  for (auto &node : thin.nodes)
+    node = {node[0] == 1 ? 1 : 2.5F, node[1] / 2, node[2] / 2};
+  const FrameGrid source = joined(cube(type, 1, 1), thin);
+  std::vector<double> values(source.nodes.size());
+  const std::size_t hanging = 8 + 6; // In the middle of the large element's face.
+  values[hanging] = 1;
+  EXPECT_EQ(make_transfer(source, thin, false).values.value(6, values.data()), 1);
+}
+
 TEST(Transfer, LeavesOutNodesFarFromTheSource) {
   const FrameGrid source = cube(ElementType::hexahedron, 4, 1);
   const FrameGrid target = joined(cube(source.type, 3, 2), cube(source.type, 3, 3, 5));
