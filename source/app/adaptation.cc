@@ -92,9 +92,10 @@ void Adaptation::observe(const Simulation &simulation) {
 
 void Adaptation::take(TissueChange change) {
   // The old run and the new one are held together for a moment.
-  require_memory(estimate_memory(size_of(tissue_, true)) +
-                     estimate_memory(size_of(change.tissue, true)),
-                 "Changing to the adapted mesh", settings_.request->place());
+  require_shared_memory(ranks_of(tissue_),
+                        estimate_memory(size_of(tissue_, true)) +
+                            estimate_memory(size_of(change.tissue, true)),
+                        "Changing to the adapted mesh", settings_.request->place());
   simulation_.change_tissue(tissue_, change, root_, repeats_);
   has_changed_ = true;
   if (results_ != nullptr)

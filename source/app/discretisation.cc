@@ -128,10 +128,6 @@ std::string shareable_method(const Section &root) {
   return "finite elements";
 }
 
-bool is_built_whole(const Section &root) {
-  return uses_cut_elements(root) || read_grading(root).request || place_of_chosen_form(root);
-}
-
 void complete(RunDescription &description, const CaseOptions &options, int threads) {
   description.default_directory = options.file.stem().string() + "-output";
   description.threads = threads;

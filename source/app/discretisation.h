@@ -30,8 +30,6 @@ void log_counts(const ProblemSize &size, Log &log);
 
 /// The method's name. Refuses one that several ranks cannot share.
 std::string shareable_method(const Section &root);
-/// Whether the first of several ranks must build the whole tissue, and not only its mesh.
-bool is_built_whole(const Section &root);
 
 struct Discretisation {
   Tissue tissue;

@@ -21,21 +21,12 @@ int start_rank_threads(const Communicator &ranks, int requested) {
   return start_threads(requested);
 }
 
-/// Refuses a share that will not fit in its process, or on its machine beside the others.
+/// Refuses a share that will not fit, or returns its bytes.
 double require_room(const Communicator &ranks, const ProblemSize &share, const std::string &what,
                     const Place &place) {
   constexpr double hierarchy_bytes = 400; // For each unknown of the bath, while ML works.
-  const double own = estimate_memory(share) + hierarchy_bytes * share.bath_unknowns,
-               together = ranks.sum_on_machine(own);
-  const double neighbours = ranks.sum_on_machine(1);
-  if (!(together <= shared_memory_limit()))
-    throw InputError(
-        place, fmt::format("{} needs about {} of memory for the {:.0f} of its {} ranks that are on "
-                           "one machine, and {} is "
-                           "available there. Make it smaller or coarser, or use more machines.",
-                           what, format_bytes(together), neighbours, ranks.size(),
-                           format_bytes(shared_memory_limit())));
-  require_memory(own, fmt::format("{}, on each of {} ranks,", what, ranks.size()), place);
+  const double own = estimate_memory(share) + hierarchy_bytes * share.bath_unknowns;
+  require_shared_memory(ranks, own, what, place);
   return own;
 }
 
@@ -80,28 +71,17 @@ void log_shares(const Tissue &tissue, const ProblemSize &own, double bytes, Log 
 }
 
 Discretisation build_and_deal(const Communicator &ranks, const Section &root, const Medium &medium,
-                              std::optional<ProblemSize> lattice, Log &log) {
-  Discretisation whole;
-  if (ranks.is_first()) {
-    if (lattice) {
-      lattice->membrane_nodes = 0; // Their states are never all in one place.
-      require_memory(estimate_memory(*lattice), "Building this lattice whole on the first rank",
-                     root.subsection("Geometry").place());
-    }
-    whole = discretise_whole(root, medium, log, [](const std::string &) {});
-  }
-  using Cells = decltype(whole.description.lattice_cells);
-  const Cells cells =
-      from_bytes<Cells>(ranks.broadcast(to_bytes(std::array{whole.description.lattice_cells})))[0];
-  GradedTissue share =
-      deal_finite_elements(ranks, {std::move(whole.tissue), std::move(whole.mesh)}, root, log);
-  return {std::move(share.tissue), {.lattice_cells = cells}, std::move(share.mesh)};
+                              Log &log) {
+  Tissue whole;
+  if (ranks.is_first())
+    whole = discretise_whole(root, medium, log, [](const std::string &) {}).tissue;
+  return {deal_cut_elements(ranks, std::move(whole), root, log)};
 }
 
 Discretisation build_share(const Communicator &ranks, const Section &root, const Medium &medium,
                            Log &log) {
   SharedTissue share = share_finite_elements(ranks, medium, root, log);
-  return {std::move(share.tissue), {.lattice_cells = share.lattice_cells}};
+  return {std::move(share.tissue), {.lattice_cells = share.lattice_cells}, std::move(share.mesh)};
 }
 
 } // namespace
@@ -131,8 +111,8 @@ Discretisation discretise_share(const Communicator &ranks, const Section &root,
   if (lattice)
     require_room(ranks, even_share(*lattice, ranks.size()), "This lattice", place);
 
-  Discretisation share = is_built_whole(root) ? build_and_deal(ranks, root, medium, lattice, log)
-                                              : build_share(ranks, root, medium, log);
+  Discretisation share = has_level_set(root) ? build_and_deal(ranks, root, medium, log)
+                                             : build_share(ranks, root, medium, log);
   share.description.method = method;
   complete(share.description, options, threads);
   log.info(fmt::format("Method: {}, on {} ranks of {} thread{}", method, ranks.size(), threads,

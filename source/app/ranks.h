@@ -10,8 +10,7 @@ namespace emi {
 const Communicator &start_ranks();
 SharedTissue share_finite_elements(const Communicator &ranks, const Medium &medium,
                                    const Section &root, Log &log);
-GradedTissue deal_finite_elements(const Communicator &ranks, GradedTissue &&whole,
-                                  const Section &root, Log &log);
+Tissue deal_cut_elements(const Communicator &ranks, Tissue &&whole, const Section &root, Log &log);
 
 /// The processes that share this run: one, unless an MPI launcher started several.
 const Communicator &launched_processes();

@@ -22,8 +22,7 @@ SharedTissue share_finite_elements(const Communicator &ranks, const Medium &medi
   return discretise_on_ranks(ranks, medium, root, log);
 }
 
-GradedTissue deal_finite_elements(const Communicator &ranks, GradedTissue &&whole,
-                                  const Section &root, Log &log) {
+Tissue deal_cut_elements(const Communicator &ranks, Tissue &&whole, const Section &root, Log &log) {
   return deal_out(ranks, std::move(whole), root, log);
 }
 

@@ -27,7 +27,7 @@ SharedTissue share_finite_elements(const Communicator &, const Medium &, const S
   refuse_ranks();
 }
 
-GradedTissue deal_finite_elements(const Communicator &, GradedTissue &&, const Section &, Log &) {
+Tissue deal_cut_elements(const Communicator &, Tissue &&, const Section &, Log &) {
   refuse_ranks();
 }
 

@@ -103,6 +103,24 @@ void require_memory(double bytes, const std::string &what, const Place &place) {
                                         what, format_bytes(bytes), format_bytes(limit)));
 }
 
+void require_shared_memory(const Communicator &ranks, double bytes, const std::string &what,
+                           const Place &place) {
+  if (ranks.size() == 1)
+    return require_memory(bytes, what, place);
+  const double together = ranks.sum_on_machine(bytes), neighbours = ranks.sum_on_machine(1);
+  if (!(together <= shared_memory_limit()))
+    throw InputError(
+        place, fmt::format("{} needs about {} of memory for the {:.0f} of its {} ranks that are on "
+                           "one machine, and {} is available there. Make it smaller or coarser, or "
+                           "use more machines.",
+                           what, format_bytes(together), neighbours, ranks.size(),
+                           format_bytes(shared_memory_limit())));
+  require_memory(
+      bytes,
+      fmt::format("{}{} on each of {} ranks,", what, what.ends_with(',') ? "" : ",", ranks.size()),
+      place);
+}
+
 int start_threads(int requested) {
   if (requested > CPU_SETSIZE) // OpenMP aborts when it cannot start a thread.
     throw InputError({"--threads"}, fmt::format("the limit is {} threads.", CPU_SETSIZE));

@@ -30,10 +30,12 @@ emi_part(fe
     forms/lagrange.cc forms/raviart_thomas.cc forms/reference.cc forms/unknowns.cc
     mesh_of.cc distributed/dealing.cc distributed/lattice_share.cc distributed/mesh_share.cc
     distributed/node_owners.cc distributed/shared_bath.cc distributed/shared_tissue.cc
-    distributed/dealt_mesh.cc distributed/dealt_tissue.cc distributed/tissue_share.cc
+    distributed/joining.cc distributed/shared_interface.cc distributed/shared_space.cc
+    divided_mesh.cc linear_form.cc tissue_parts.cc
+    distributed/dealt_tissue.cc distributed/tissue_share.cc
     $<TARGET_OBJECTS:emi_fe_forests> graded/estimate.cc graded/graded_mesh.cc graded/grading.cc
     graded/hanging_nodes.cc graded/keys.cc graded/leaf_mesh.cc graded/leaf_tissue.cc
-    graded/tissue_map.cc graded/trees.cc
+    graded/leaf_dealing.cc graded/leaves.cc graded/tissue_map.cc graded/trees.cc
   USES base input geometry linear solver
   LIBRARIES ${libraries})
 add_subdirectory(cut)

@@ -13,9 +13,9 @@ std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a);
 
 struct BathParts {
   Stiffness stiffness;
-  std::span<const Point> position; ///< Of each unknown.
-  std::vector<Index> piece;        ///< The connected piece of each unknown, numbered from 0.
-  std::vector<Index> fixed;        ///< In any order.
+  std::vector<Point> position; ///< Of each unknown.
+  std::vector<Index> piece;    ///< The connected piece of each unknown, numbered from 0.
+  std::vector<Index> fixed;    ///< In any order.
 };
 
 std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log);

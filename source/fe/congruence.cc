@@ -99,10 +99,9 @@ private:
   std::vector<std::pair<double, Index>> by_height_;
 };
 
-/// Groups of cells whose signatures agree, each ascending.
-std::vector<std::vector<Index>> candidate_groups(std::span<const Signature> signatures) {
-  std::vector<Index> order(signatures.size());
-  std::iota(order.begin(), order.end(), 0);
+/// Groups of the cells in `order` whose signatures agree, each ascending.
+std::vector<std::vector<Index>> candidate_groups(std::vector<Index> order,
+                                                 std::span<const Signature> signatures) {
   std::ranges::sort(order, {}, [&](Index c) {
     return std::tuple(signatures[c].counts, signatures[c].mean_height, c);
   });
@@ -121,28 +120,44 @@ std::vector<std::vector<Index>> candidate_groups(std::span<const Signature> sign
   return groups;
 }
 
-} // namespace
-
-std::vector<Index> match_copies(std::span<Domain> cells) {
+/// accept(cell, number) decides on a copy, given its original's node for each of its own.
+template <typename Accept>
+std::vector<Index> find_originals(std::span<const Domain> cells, const Accept &accept) {
+  std::vector<Index> own, original_of(cells.size(), no_index);
+  for (Index c = 0; c < cells.size(); ++c)
+    if (cells[c].own_elements() > 0)
+      own.push_back(original_of[c] = c);
   std::vector<Signature> signatures(cells.size());
-  for_tasks(cells.size(), [&](std::size_t c) { signatures[c] = signature_of(cells[c].patch()); });
-  std::vector<Index> original_of(cells.size());
-  std::iota(original_of.begin(), original_of.end(), 0);
+  for_tasks(own.size(),
+            [&](std::size_t k) { signatures[own[k]] = signature_of(cells[own[k]].patch()); });
 
-  for (std::vector<Index> &group : candidate_groups(signatures))
+  for (std::vector<Index> &group : candidate_groups(own, signatures))
     while (group.size() > 1) {
       const Index first = group.front();
       const Original original(cells[first].patch(), signatures[first]);
       for_tasks(group.size() - 1, [&](std::size_t k) {
         const Index c = group[k + 1];
-        if (const auto number = original.match(cells[c].patch(), signatures[c])) {
-          cells[c].renumber(*number);
+        if (const auto number = original.match(cells[c].patch(), signatures[c]);
+            number && accept(c, *number))
           original_of[c] = first;
-        }
       });
       std::erase_if(group, [&](Index c) { return original_of[c] == first; });
     }
   return original_of;
+}
+
+} // namespace
+
+std::vector<Index> match_copies(std::span<Domain> cells) {
+  return find_originals(cells, [&](Index c, std::span<const Index> number) {
+    cells[c].renumber(number);
+    return true;
+  });
+}
+
+std::vector<Index> find_copies(std::span<const Domain> cells) {
+  return find_originals(
+      cells, [](Index, std::span<const Index> number) { return std::ranges::is_sorted(number); });
 }
 
 } // namespace emi

@@ -153,13 +153,4 @@ std::vector<const Face *> find_fixed_faces(const TaggedMesh &mesh, std::span<con
   return std::move(fixed).result();
 }
 
-std::vector<Index> find_fixed_nodes(const TaggedMesh &mesh, std::span<const Face> boundary,
-                                    const FaceTags &tags, const Medium &medium, Log &log) {
-  std::vector<Index> nodes;
-  for (const Face *face : find_fixed_faces(mesh, boundary, tags, medium, log))
-    for (const Index node : face->nodes())
-      nodes.push_back(node);
-  return nodes;
-}
-
 } // namespace emi

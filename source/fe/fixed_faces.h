@@ -26,8 +26,4 @@ private:
 std::vector<const Face *> find_fixed_faces(const TaggedMesh &mesh, std::span<const Face> boundary,
                                            const FaceTags &tags, const Medium &medium, Log &log);
 
-/// The mesh's nodes on those faces, some more than once.
-std::vector<Index> find_fixed_nodes(const TaggedMesh &mesh, std::span<const Face> boundary,
-                                    const FaceTags &tags, const Medium &medium, Log &log);
-
 } // namespace emi

@@ -48,7 +48,8 @@ std::uint64_t spread_bits(std::uint64_t x) {
   return (x | x << 2) & 0x1249249249249249;
 }
 
-/// Each point's rank along Morton's curve.
+} // namespace
+
 std::vector<Index> morton_ranks(std::span<const Point> points) {
   const auto [low, high] = bounding_box(points);
   const double scale =
@@ -66,21 +67,6 @@ std::vector<Index> morton_ranks(std::span<const Point> points) {
     rank[keys[k].second] = k;
   return rank;
 }
-
-void sort_elements_by_lowest_node(Patch &patch) {
-  const std::size_t count = patch.element_count(), corners = corner_count(patch.type);
-  std::vector<std::size_t> next(patch.nodes.size() + 1);
-  for (std::size_t e = 0; e < count; ++e)
-    ++next[std::ranges::min(patch.element(e)) + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  std::vector<Index> sorted(patch.corners.size());
-  for (std::size_t e = 0; e < count; ++e)
-    std::ranges::copy(patch.element(e),
-                      &sorted[corners * next[std::ranges::min(patch.element(e))]++]);
-  patch.corners = std::move(sorted);
-}
-
-} // namespace
 
 std::vector<Index> compact(std::span<Index> numbers) {
   if (numbers.empty())
@@ -125,12 +111,24 @@ std::vector<Index> connected_pieces(std::size_t size, std::span<const Index> nod
 
 Domain::Domain(SubPatch part)
     : patch_{part.type, std::move(part.nodes), std::move(part.corners)},
-      mesh_nodes_(std::move(part.parent_node)), unknowns_(mesh_nodes_.size()) {
+      mesh_nodes_(std::move(part.parent_node)), unknowns_(mesh_nodes_.size()),
+      own_elements_(patch_.element_count()) {
   std::iota(unknowns_.begin(), unknowns_.end(), 0);
 }
 
 Index Domain::unknown_at(Index mesh_node) const {
   return unknowns_[std::ranges::lower_bound(mesh_nodes_, mesh_node) - mesh_nodes_.begin()];
+}
+
+bool Domain::has(Index mesh_node) const {
+  return std::ranges::binary_search(mesh_nodes_, mesh_node);
+}
+
+std::vector<Index> Domain::mesh_nodes() const {
+  std::vector<Index> nodes(size());
+  for (std::size_t k = 0; k < size(); ++k)
+    nodes[unknowns_[k]] = mesh_nodes_[k];
+  return nodes;
 }
 
 void Domain::renumber(std::span<const Index> new_number) {
@@ -146,7 +144,22 @@ void Domain::renumber(std::span<const Index> new_number) {
 
 void Domain::sort_in_space() {
   renumber(morton_ranks(patch_.nodes));
-  sort_elements_by_lowest_node(patch_);
+  sort_elements(std::vector(patch_.element_count(), true));
+}
+
+void Domain::sort_elements(const std::vector<bool> &is_own) {
+  const auto key = [&](std::size_t e) {
+    return is_own[e] ? std::ranges::min(patch_.element(e)) : size();
+  };
+  std::vector<std::size_t> next(size() + 2);
+  for (std::size_t e = 0; e < is_own.size(); ++e)
+    ++next[key(e) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  own_elements_ = next[size()];
+  std::vector<Index> sorted(patch_.corners.size());
+  for (std::size_t e = 0; e < is_own.size(); ++e)
+    std::ranges::copy(patch_.element(e), &sorted[corner_count(patch_.type) * next[key(e)]++]);
+  patch_.corners = std::move(sorted);
 }
 
 std::vector<Domain> split_into_domains(const TaggedMesh &mesh) {
@@ -166,6 +179,14 @@ std::vector<Domain> split_into_domains(const TaggedMesh &mesh) {
     domains[d] = Domain(cut_out(mesh.type, mesh.nodes, std::move(corners[d])));
   });
   return domains;
+}
+
+void put_own_elements_first(const TaggedMesh &mesh, std::span<const int> owner, int rank,
+                            std::span<Domain> domains) {
+  std::vector<std::vector<bool>> is_own(domains.size());
+  for (std::size_t e = 0; e < owner.size(); ++e)
+    is_own[mesh.domain[e]].push_back(owner[e] == rank);
+  for_tasks(domains.size(), [&](std::size_t d) { domains[d].sort_elements(is_own[d]); });
 }
 
 } // namespace emi

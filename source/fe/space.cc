@@ -28,7 +28,7 @@ public:
   LinearSpace(Domain domain, Index first_unknown)
       : domain_(std::move(domain)), first_unknown_(first_unknown) {}
 
-  std::size_t element_count() const override { return domain_.patch().element_count(); }
+  std::size_t element_count() const override { return domain_.own_elements(); }
   Box box(std::size_t e) const override { return box_of(domain_.patch(), e); }
 
   Located locate(std::size_t e, const Point &point) const override {
@@ -53,33 +53,29 @@ private:
   Index first_unknown_;
 };
 
-class ElementSpace final : public Space {
+class ElementSpace final : public SearchedSpace {
 public:
   ElementSpace(std::vector<std::unique_ptr<DomainSpace>> domains, MembraneSurface membrane,
                Trace membrane_values, double diameter)
       : domains_(std::move(domains)), membrane_(std::move(membrane)),
-        membrane_values_(std::move(membrane_values)), elements_(domains_.size()) {
+        membrane_values_(std::move(membrane_values)), elements_(domains_.size()),
+        tolerance_(typing_error * diameter) {
     for_tasks(domains_.size(), [&](std::size_t d) {
       const DomainSpace &domain = *domains_[d];
       elements_[d] = {domain.element_count(), [&](std::size_t e) { return domain.box(e); }};
     });
     cells_ = {domains_.size() - 1, [&](std::size_t c) { return elements_[c + 1].box(); }};
-    Box whole = cells_.box();
-    whole.add(elements_[bath_domain].box());
-    tolerance_ = typing_error * (diameter > 0 ? diameter : whole.diameter());
     bath_pieces_ = group_runs(0, 1);
     cell_pieces_ = group_runs(1, domains_.size());
   }
 
-  std::optional<Trace> locate(Region region, const Point &point) const override {
-    DomainSpace::Located nearest{.distance = Box::far};
+  DomainSpace::Located nearest(Region region, const Point &point) const override {
+    DomainSpace::Located found{.distance = Box::far};
     if (region == Region::extracellular)
-      search(bath_domain, point, nearest);
+      search(bath_domain, point, found);
     else if (region == Region::intracellular)
-      cells_.for_near(point, tolerance_, [&](std::size_t c) { search(c + 1, point, nearest); });
-    if (nearest.trace.index.empty())
-      return std::nullopt;
-    return std::move(nearest.trace);
+      cells_.for_near(point, tolerance_, [&](std::size_t c) { search(c + 1, point, found); });
+    return found;
   }
 
   std::size_t piece_count(Region region) const override {
@@ -116,8 +112,13 @@ private:
       if (!box.is_near(point, allowed))
         return;
       DomainSpace::Located located = domains_[d]->locate(e, point);
-      // Where rounding alone tells two elements apart, the first wins.
-      if (located.distance <= allowed && located.distance < nearest.distance - 1e-8 * allowed)
+      const double rounding = 1e-8 * allowed;
+      if (located.distance < rounding)
+        located.distance = 0;
+      if (!(located.distance <= std::min(allowed, nearest.distance + rounding)))
+        return;
+      if (located.distance < nearest.distance - rounding ||
+          std::ranges::min(located.trace.index) < std::ranges::min(nearest.trace.index))
         nearest = std::move(located);
     });
   }
@@ -170,7 +171,7 @@ private:
   Trace membrane_values_;
   std::vector<BoxTree> elements_; ///< Of each domain.
   BoxTree cells_;
-  double tolerance_ = 0;
+  double tolerance_;
   Pieces bath_pieces_, cell_pieces_;
 };
 
@@ -196,15 +197,16 @@ void append_rows(const SparseMatrix &rows, Index first_column, Trace &trace) {
   trace.weight.insert(trace.weight.end(), rows.value.begin(), rows.value.end());
 }
 
-std::unique_ptr<Space> make_space(std::vector<std::unique_ptr<DomainSpace>> domains,
-                                  MembraneSurface membrane, Trace membrane_values,
-                                  double diameter) {
+std::unique_ptr<SearchedSpace> make_space(std::vector<std::unique_ptr<DomainSpace>> domains,
+                                          MembraneSurface membrane, Trace membrane_values,
+                                          double diameter) {
   return std::make_unique<ElementSpace>(std::move(domains), std::move(membrane),
                                         std::move(membrane_values), diameter);
 }
 
-std::unique_ptr<Space> make_space(std::vector<Domain> domains, std::vector<Index> first_unknown,
-                                  MembraneSurface membrane, double diameter) {
+std::unique_ptr<SearchedSpace> make_space(std::vector<Domain> domains,
+                                          std::vector<Index> first_unknown,
+                                          MembraneSurface membrane, double diameter) {
   std::vector<std::unique_ptr<DomainSpace>> spaces;
   for (std::size_t d = 0; d < domains.size(); ++d)
     spaces.push_back(std::make_unique<LinearSpace>(std::move(domains[d]), first_unknown[d]));

@@ -24,6 +24,19 @@ public:
   virtual void draw(std::size_t first, std::size_t last, Piece &piece) const = 0;
 };
 
+/// A space that also tells how far off a point is, so that ranks can compare what they find.
+class SearchedSpace : public Space {
+public:
+  /// The distance is infinite, and the trace empty, if the point lies outside that region. Where
+  /// rounding alone tells elements apart, the one that reads the lowest unknown wins.
+  virtual DomainSpace::Located nearest(Region region, const Point &point) const = 0;
+
+  std::optional<Trace> locate(Region region, const Point &point) const final {
+    Trace trace = nearest(region, point).trace;
+    return trace.index.empty() ? std::nullopt : std::optional(std::move(trace));
+  }
+};
+
 /// Appends elements, whose corners index `nodes`. Returns which of those each new node is.
 std::vector<Index> append_elements(ElementType type, std::span<const Point> nodes,
                                    std::vector<Index> corners, Piece &piece);
@@ -31,14 +44,15 @@ std::vector<Index> append_elements(ElementType type, std::span<const Point> node
 /// Appends a matrix's rows, whose columns count from `first_column`.
 void append_rows(const SparseMatrix &rows, Index first_column, Trace &trace);
 
-/// `membrane_values` takes the membrane's points to its nodes; if empty, they are the same. A share
-/// of a mesh gives the whole one's `diameter`.
-std::unique_ptr<Space> make_space(std::vector<std::unique_ptr<DomainSpace>> domains,
-                                  MembraneSurface membrane, Trace membrane_values,
-                                  double diameter = 0);
+/// `membrane_values` takes the membrane's points to its nodes; if empty, they are the same.
+/// `diameter` is that of the whole mesh.
+std::unique_ptr<SearchedSpace> make_space(std::vector<std::unique_ptr<DomainSpace>> domains,
+                                          MembraneSurface membrane, Trace membrane_values,
+                                          double diameter);
 
 /// Of degree 1. `first_unknown` is the tissue's number for the first unknown of each domain.
-std::unique_ptr<Space> make_space(std::vector<Domain> domains, std::vector<Index> first_unknown,
-                                  MembraneSurface membrane, double diameter = 0);
+std::unique_ptr<SearchedSpace> make_space(std::vector<Domain> domains,
+                                          std::vector<Index> first_unknown,
+                                          MembraneSurface membrane, double diameter);
 
 } // namespace emi

@@ -325,6 +325,11 @@ VoxelBox LatticePlan::box_of(Index cell) const {
   return box;
 }
 
+Index LatticePlan::at(std::size_t i, std::size_t j, std::size_t k) const {
+  const auto &[xs, ys, zs] = layers_->along;
+  return domain_at(xs[i], ys[j], zs[k], cells[0], cells[1]);
+}
+
 std::size_t LatticePlan::bath_voxels(const VoxelBox &box) const {
   std::array<std::map<Zone, std::size_t>, 3> thickness;
   for (int a = 0; a < 3; ++a)

@@ -12,15 +12,22 @@ if(EMI_WITH_DEAL_II)
 
   find_program(EMI_PYTHON python3 HINTS /usr/bin REQUIRED)
   find_program(EMI_MPIRUN mpirun REQUIRED)
-  foreach(suite Agreement Output Checkpoints DealtWhole Faults
-      LongAgreement LongCheckpoints LongDealtWhole LongFaults)
-    add_test(NAME Ranks.${suite}
-      COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_ranks.py ${suite})
-    set_tests_properties(Ranks.${suite} PROPERTIES LABELS quick ENVIRONMENT
-      "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;EMI_MPIRUN=${EMI_MPIRUN};PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
-  endforeach()
-  set_tests_properties(Ranks.LongAgreement Ranks.LongCheckpoints Ranks.LongDealtWhole Ranks.LongFaults
-    PROPERTIES LABELS long)
+  # rank_tests(FILE SUITE...)
+  function(rank_tests file)
+    foreach(suite ${ARGN})
+      add_test(NAME Ranks.${suite}
+        COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/${file} ${suite})
+      set(label quick)
+      if(suite MATCHES "^Long")
+        set(label long)
+      endif()
+      set_tests_properties(Ranks.${suite} PROPERTIES LABELS ${label} ENVIRONMENT
+        "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;EMI_MPIRUN=${EMI_MPIRUN};PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
+    endforeach()
+  endfunction()
+  rank_tests(test_ranks.py Agreement Output Checkpoints Faults
+    LongAgreement LongCheckpoints LongFaults)
+  rank_tests(test_shares.py Shares LongShares)
 endif()
 emi_tests(default_numerics SOURCES default_numerics_test.cc USES input)
 add_dependencies(test_default_numerics emi)

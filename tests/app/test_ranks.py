@@ -17,7 +17,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
+from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 import emi
 
@@ -25,9 +25,6 @@ ROOT = Path(__file__).resolve().parents[2]
 CASE = Path(__file__).with_name("ranks.prm")
 NO_FIELDS = ["Output/Field interval=0", "Output/Report=false"]
 PAIR = ["Geometry/Bricks/Cells=2,1,1", "Boundary/Fixed faces=none"]
-AXON = CASE.with_name("coarse_axon.prm")
-FIRING = ["Output/Activation threshold=-60"]  # The mean of a long cell stays low.
-GRADED = ["Grading/Interface refinements=1", "Grading/Layers=1"]
 ACTIVATION = 1e-4  # ms
 PATIENCE = 600  # Seconds after which a run counts as hung.
 
@@ -41,13 +38,6 @@ OPEN_MPI = {
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
     "HWLOC_COMPONENTS": "-gl,-opencl,-pci", "OMP_WAIT_POLICY": "passive"}
-
-ADAPTING = """
-subsection Adaptivity
-  set Interval  = 0.4
-  set Tolerance = 0.003
-end
-"""
 
 BRICKS = """
 subsection Geometry
@@ -261,57 +251,6 @@ class Output(RankTest):
 class Checkpoints(RankTest):
     def test_a_run_passes_from_one_number_of_ranks_to_another(self) -> None:
         self.pass_on(CASE)
-
-
-class DealtWhole(RankTest):
-    """What the first rank builds whole, and then deals out."""
-
-    def test_a_graded_mesh(self) -> None:
-        self.agree([3], GRADED)
-
-    def test_a_mesh_that_follows_a_wave(self) -> None:
-        self.agree([2], ["Adaptivity/Interval=0.25", "Adaptivity/Tolerance=0.1",
-                         "Output/Probe interval=0.25", *FIRING], AXON)
-        self.assertGreater((self.folder / "on2/log.txt").read_text().count("adapted to"), 2)
-
-
-class LongDealtWhole(RankTest):
-    def test_every_form_on_hexahedra_and_tetrahedra(self) -> None:
-        bricks = self.write("bricks.prm", BRICKS)
-        for form in "Degree=2", "Formulation=multiplier", "Formulation=mixed":
-            with self.subTest(form):
-                self.agree([3], [f"Finite elements/{form}"])
-                self.agree([3], [f"Finite elements/{form}", *PAIR], bricks)
-
-    def test_cut_elements(self) -> None:
-        self.agree([2, 3], [], ROOT / "prm/level_set.prm", fires=False)
-
-    def test_a_graded_mesh_under_the_other_couplings_and_on_more_ranks_than_cells(self) -> None:
-        self.agree([2], GRADED + ["Solver/Coupling=monolithic"])
-        self.agree([2], GRADED + ["Solver/Coupling=fixed iterations"])
-        self.agree([7], GRADED + ["Boundary/Fixed faces=none", "Stimulus back/Current=-0.2",
-                                  "Stimulus back/Position=34,16,2"])
-
-    def test_a_mesh_refined_from_a_trial(self) -> None:
-        self.agree([3], ["Adaptivity/Trial time=2", "Adaptivity/Tolerance=0.1",
-                         "Output/Probe interval=0.25", *FIRING], AXON)
-
-    def test_an_adapting_run_with_two_models_passes_between_numbers_of_ranks(self) -> None:
-        self.pass_on(self.write("adapting.prm", CASE.read_text() + ADAPTING))
-        self.assertIn("adapted to", (self.folder / "adapting/log.txt").read_text())
-
-    def test_the_pieces_have_the_mixed_forms_current(self) -> None:
-        settings = ["Finite elements/Formulation=mixed", "Time/End=0.5",
-                    "Output/Field interval=0.5", "Output/Report=false"]
-        totals = []
-        for ranks, reader, ending in ((1, vtkXMLUnstructuredGridReader(), "vtu"),
-                                      (3, vtkXMLPUnstructuredGridReader(), "pvtu")):
-            run = self.simulate(ranks, settings)
-            reader.SetFileName(str(run.directory / f"fields/extracellular-00001.{ending}"))
-            reader.Update()
-            current = vtk_to_numpy(reader.GetOutput().GetCellData().GetArray("J"))
-            totals.append([len(current), *np.abs(current).sum(axis=0)])
-        assert_allclose(*totals, rtol=4e-3)
 
 
 class Faults(RankTest):

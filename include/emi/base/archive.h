@@ -1,12 +1,12 @@
 #pragma once
 
+#include <emi/base/numbering.h>
+
 #include <span>
 #include <string>
 #include <type_traits>
 
 namespace emi {
-
-struct Numbering;
 
 /// Named arrays on their way into or out of a checkpoint. An object lists its state once, in a
 /// transfer() function that serves both directions.
@@ -40,6 +40,19 @@ public:
     if (is_loading())
       values.resize(stored_size(name) / sizeof(typename List::value_type));
     array(name, values);
+  }
+
+  /// A list of plain values in no order, of which each rank saves its own and loads an equal part.
+  template <typename T>
+  void scattered_list(const std::string &name, std::vector<T> &values, const Communicator &ranks) {
+    if (is_loading())
+      values.resize((stored_size(name) / sizeof(T) + ranks.rank()) / ranks.size());
+    const std::vector<std::size_t> first = ranks.offsets(values.size());
+    Numbering order{.total = first.back()};
+    order.add(0, first[ranks.rank()], values.size());
+    if (ranks.size() == 1)
+      return bytes(name, std::as_writable_bytes(std::span(values)));
+    shared_bytes(name, std::as_writable_bytes(std::span(values)), sizeof(T), order);
   }
 
   /// Some numbers, each stored as a double.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <emi/base/error.h>
+#include <emi/base/communicator.h>
 
 #include <string>
 
@@ -19,6 +19,10 @@ std::string format_bytes(double bytes);
 /// Throws an InputError with the estimate if `bytes` will not fit. `what` is the sentence's
 /// subject, such as "This lattice".
 void require_memory(double bytes, const std::string &what, const Place &place);
+/// The same for a rank's share, which must also fit on its machine beside the others. All ranks
+/// must call it.
+void require_shared_memory(const Communicator &ranks, double bytes, const std::string &what,
+                           const Place &place);
 
 /// Sets the number of threads (0: as OpenMP chooses), binds them to cores where that is safe, and
 /// makes each flush denormals. Returns the number in use.

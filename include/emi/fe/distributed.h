@@ -12,19 +12,18 @@ namespace emi {
 /// them have reached the program's end.
 const Communicator &mpi_ranks();
 
-struct SharedTissue {
-  Tissue tissue;
+struct SharedTissue : GradedTissue {
   /// Cells along each axis, if the geometry is a lattice.
   std::optional<std::array<std::size_t, 3>> lattice_cells;
 };
 
-/// This rank's share of the geometry, in the primal form of degree 1. Each rank builds its own part
-/// of a lattice; any other geometry is built by the first, and dealt out.
+/// This rank's share of the geometry, in any form, graded or not. Each rank builds its own part of
+/// a lattice; any other geometry is built by the first, and dealt out.
 SharedTissue discretise_on_ranks(const Communicator &ranks, const Medium &medium,
                                  const Section &root, Log &log);
 
-/// For every other form and mesh: this rank's share of a tissue, and of its adaptive mesh, that the
-/// first rank has built whole. The others pass an empty one.
-GradedTissue deal_out(const Communicator &ranks, GradedTissue whole, const Section &root, Log &log);
+/// For cut elements: this rank's share of a tissue that the first rank has built whole. The others
+/// pass an empty one.
+Tissue deal_out(const Communicator &ranks, Tissue whole, const Section &root, Log &log);
 
 } // namespace emi

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <emi/geometry/geometry.h>
+#include <emi/geometry/lattice_plan.h>
 #include <emi/solver/adaptive_mesh.h>
 #include <emi/solver/medium.h>
 
@@ -35,5 +35,9 @@ struct GradedTissue {
 /// unknowns of the tissue, and no points of its interface.
 GradedTissue discretise_graded(Geometry geometry, const Medium &medium, const Section &root,
                                Log &log);
+
+/// This rank's share of the same: of a lattice, or else of the geometry that the first rank builds.
+GradedTissue share_graded(const Communicator &ranks, const std::optional<LatticePlan> &lattice,
+                          const Medium &medium, const Section &root, Log &log);
 
 } // namespace emi

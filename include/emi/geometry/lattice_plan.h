@@ -23,6 +23,8 @@ public:
   Point spacing{};
 
   VoxelBox box_of(Index cell) const;
+  /// As VoxelGrid::at().
+  Index at(std::size_t i, std::size_t j, std::size_t k) const;
   std::size_t bath_voxels(const VoxelBox &box) const;
   /// It lists all cells, also those outside the box.
   VoxelGrid build(const VoxelBox &box) const;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <tuple>
 
 namespace emi {
@@ -13,6 +14,17 @@ double extent(std::span<const Parcel> parcels, int axis) {
   const auto [low, high] =
       std::ranges::minmax(parcels, {}, [&](const Parcel &parcel) { return parcel.centre[axis]; });
   return high.centre[axis] - low.centre[axis];
+}
+
+/// The lowest and the highest centre on all ranks; inverted if there is none.
+std::pair<double, double> range(const ScatteredParcels &bath, int axis) {
+  std::array<double, 2> reach{};
+  reach.fill(std::numeric_limits<float>::lowest());
+  for (const Parcel &parcel : bath.own.parcels)
+    reach = {std::max<double>(reach[0], -parcel.centre[axis]),
+             std::max<double>(reach[1], parcel.centre[axis])};
+  bath.ranks.reduce(reach, Communicator::Operation::max);
+  return {-reach[0], reach[1]};
 }
 
 } // namespace
@@ -37,6 +49,37 @@ std::pair<BathParcels, BathParcels> BathParcels::cut(int axis, double share) con
 void BathParcels::give_to(int rank) const {
   for (const Parcel &parcel : parcels)
     owner[parcel.number] = rank;
+}
+
+int ScatteredParcels::longest_axis() const {
+  std::array<double, 3> extents{};
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto [low, high] = range(*this, axis);
+    extents[axis] = high - low;
+  }
+  return static_cast<int>(std::ranges::max_element(extents) - extents.begin());
+}
+
+std::pair<ScatteredParcels, ScatteredParcels> ScatteredParcels::cut(int axis, double share) const {
+  constexpr int halvings = 24; // The bits of a float.
+  const auto at = [&](const Parcel &parcel) -> double { return parcel.centre[axis]; };
+  std::ranges::sort(own.parcels, {}, at);
+  const auto before = [&](double plane) -> std::size_t {
+    return std::ranges::lower_bound(own.parcels, plane, {}, at) - own.parcels.begin();
+  };
+  const double wanted = share * ranks.sum(static_cast<double>(own.parcels.size()));
+  const auto excess = [&](double plane) {
+    return ranks.sum(static_cast<double>(before(plane))) - wanted;
+  };
+  auto [low, high] = range(*this, axis);
+  for (int k = 0; k < halvings; ++k) {
+    const double middle = (low + high) / 2;
+    (excess(middle) < 0 ? low : high) = middle;
+  }
+  const double short_by = -excess(low);
+  const std::size_t count = before(short_by < excess(high) ? low : high);
+  return {{ranks, {own.parcels.first(count), own.owner}},
+          {ranks, {own.parcels.subspan(count), own.owner}}};
 }
 
 std::size_t cut_cells(std::span<Parcel> cells, int axis, double share) {

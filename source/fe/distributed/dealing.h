@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/base/communicator.h>
 #include <emi/base/types.h>
 
 #include <span>
@@ -26,6 +27,17 @@ struct BathParcels {
   int longest_axis() const { return emi::longest_axis(parcels); }
   std::pair<BathParcels, BathParcels> cut(int axis, double share) const;
   void give_to(int rank) const;
+};
+
+/// The same where each rank has some of them, and all ranks deal together. A cut never passes
+/// through a layer of parcels.
+struct ScatteredParcels {
+  const Communicator &ranks;
+  BathParcels own;
+
+  int longest_axis() const;
+  std::pair<ScatteredParcels, ScatteredParcels> cut(int axis, double share) const;
+  void give_to(int rank) const { own.give_to(rank); }
 };
 
 /// Sorts cells along an axis, and returns how many of them make up `share` of the cost.

@@ -1,9 +1,22 @@
-#include "dealt_tissue.h"
+#include <emi/fe/distributed.h>
 
 #include "../trilinos_ml.h"
+#include "tissue_share.h"
 
 namespace emi {
 namespace {
+
+/// This rank's number for an unknown of the whole tissue, if it owns that.
+std::optional<Index> own_unknown(const Distribution &shared, std::size_t first_in_bath,
+                                 Index whole) {
+  const bool is_inside = whole < shared.cell_unknowns.total;
+  const std::optional<std::uint64_t> entry =
+      is_inside ? shared.cell_unknowns.local(whole)
+                : shared.bath_unknowns.local(whole - shared.cell_unknowns.total);
+  if (!entry)
+    return {};
+  return static_cast<Index>(*entry + (is_inside ? 0 : first_in_bath));
+}
 
 /// Draws this rank's elements, and has the first rank search for points.
 class DealtSpace final : public Space {
@@ -87,24 +100,20 @@ Distribution distribution_of(const Communicator &ranks, const TissueShare &share
 
 } // namespace
 
-std::optional<Index> own_unknown(const Distribution &shared, std::size_t first_in_bath,
-                                 Index whole) {
-  const bool is_inside = whole < shared.cell_unknowns.total;
-  const std::optional<std::uint64_t> entry =
-      is_inside ? shared.cell_unknowns.local(whole)
-                : shared.bath_unknowns.local(whole - shared.cell_unknowns.total);
-  if (!entry)
-    return {};
-  return static_cast<Index>(*entry + (is_inside ? 0 : first_in_bath));
-}
+Tissue deal_out(const Communicator &ranks, Tissue whole, const Section &root, Log &log) {
+  std::optional<TissueDealer> dealer;
+  if (ranks.is_first())
+    dealer.emplace(whole, ranks.size());
+  auto share = ship<TissueShare>(ranks, [&](int rank) { return dealer->share(rank); });
+  dealer.reset();
+  std::unique_ptr<Space> space = std::move(whole.space);
+  whole = {};
 
-Tissue take_share(const Communicator &ranks, TissueShare share, std::unique_ptr<Space> whole,
-                  const ElementSettings &settings, Log &log) {
   const auto shared = std::make_shared<Distribution>(distribution_of(ranks, share));
   Tissue tissue = std::move(share.tissue);
   tissue.distribution = shared;
-  tissue.bath = make_shared_bath(std::move(share.bath), *shared, settings, log);
-  tissue.space = std::make_unique<DealtSpace>(std::move(share.drawing), std::move(whole), tissue);
+  tissue.bath = make_shared_bath(std::move(share.bath), *shared, read_element_settings(root), log);
+  tissue.space = std::make_unique<DealtSpace>(std::move(share.drawing), std::move(space), tissue);
   tissue.monolithic_multigrid = [&ranks](const SparseMatrix &rows) {
     return make_shared_ml(ranks, rows);
   };

@@ -115,21 +115,20 @@ MeshShare share_lattice(const Communicator &ranks, const LatticePlan &plan, cons
   const VoxelGrid grid = plan.build(window);
   std::vector<Index> nodes = cut_share(
       to_hexahedra(grid), owners(grid, window, bath, share.cell_rank), ranks.rank(), share);
-  for (Index &element : share.number)
-    element = in_lattice(plan, window, element, 0).second;
-  // A fixed side has a margin, so all of its nodes are in the bath.
-  const auto is_fixed = [&](int side) { return medium.fixed.all || medium.fixed.sides[side]; };
+  for (std::size_t e = 0; e < share.number.size(); ++e) {
+    const auto [at, number] = in_lattice(plan, window, share.number[e], 0);
+    share.number[e] = number;
+    // A fixed side has a margin, so all of its faces are the bath's.
+    for (std::size_t side = 0; side < 6; ++side)
+      if ((medium.fixed.all || medium.fixed.sides[side]) &&
+          at[side / 2] == side % 2 * (plan.voxels[side / 2] - 1))
+        share.fixed.push_back(face_of(share.mesh, e, side));
+  }
   for (Index node = 0; node < nodes.size(); ++node) {
     const auto [at, number] = in_lattice(plan, window, nodes[node], 1);
     nodes[node] = number;
-    bool is_held = false;
-    for (int axis = 0; axis < 3; ++axis) {
+    for (int axis = 0; axis < 3; ++axis)
       share.mesh.nodes[node][axis] = plan.spacing[axis] * static_cast<double>(at[axis]);
-      is_held = is_held || (at[axis] == 0 && is_fixed(2 * axis)) ||
-                (at[axis] == plan.voxels[axis] && is_fixed(2 * axis + 1));
-    }
-    if (is_held)
-      share.fixed.push_back(node);
   }
   share.order.reserve(share.mesh.corners.size());
   for (const Index node : share.mesh.corners)

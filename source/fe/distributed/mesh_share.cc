@@ -1,13 +1,7 @@
 #include "mesh_share.h"
 
-#include "../congruence.h"
-#include "../fixed_faces.h"
-#include "../mesh_of.h"
+#include "../divided_mesh.h"
 #include "dealing.h"
-
-#include <emi/base/parallel.h>
-
-#include <cmath>
 
 namespace emi {
 namespace {
@@ -15,31 +9,20 @@ namespace {
 /// The whole mesh, with all that decides its shares.
 class Dealer {
 public:
-  Dealer(Geometry geometry, int ranks, const Medium &medium, const Place &place, Log &log)
-      : is_grid_(std::holds_alternative<VoxelGrid>(geometry.shape)),
-        mesh_(mesh_of(std::move(geometry), place)), domains_(split_into_domains(mesh_)),
-        is_fixed_(mesh_.nodes.size()), owner_(mesh_.element_count()),
-        cell_rank_(mesh_.cell_numbers.size()) {
-    if (!mesh_.curved_nodes.empty())
-      log.warn("The mesh is of second order, but elements of degree 1 use only its corners.");
-    const Topology topology = find_topology(mesh_);
-    for (const Index node :
-         find_fixed_nodes(mesh_, topology.boundary, FaceTags(mesh_), medium, log))
-      is_fixed_[node] = true;
-    // The numbering of a single process, which is that of a checkpoint.
-    if (!is_grid_)
-      for_tasks(domains_.size(), [&](std::size_t d) { domains_[d].sort_in_space(); });
-    match_copies(std::span(domains_).subspan(1));
-    choose_owners(topology.interfaces, ranks);
+  Dealer(DividedMesh whole, int ranks)
+      : whole_(std::move(whole)), mesh_(whole_.mesh), domains_(whole_.domains),
+        owner_(mesh_.element_count()), cell_rank_(mesh_.cell_numbers.size()) {
+    choose_owners(whole_.interfaces, ranks);
   }
 
   MeshShare share(int rank) const {
-    const auto [low, high] = bounding_box(mesh_.nodes);
-    MeshShare share{.cell_rank = cell_rank_, .diameter = std::sqrt(squared_distance(low, high))};
-    const std::vector<Index> nodes = cut_share(mesh_, owner_, rank, share);
-    for (Index node = 0; node < nodes.size(); ++node)
-      if (is_fixed_[nodes[node]])
-        share.fixed.push_back(node);
+    MeshShare share{
+        .cell_rank = cell_rank_, .holds_labels = whole_.holds_labels, .diameter = whole_.diameter};
+    cut_share(mesh_, owner_, rank, share);
+    for (const Face &face : whole_.fixed)
+      if (const auto at = std::ranges::lower_bound(share.number, face.element);
+          at != share.number.end() && *at == face.element)
+        share.fixed.push_back(face_of(share.mesh, at - share.number.begin(), face.side));
     for (const Index e : share.number)
       for (const Index node : mesh_.element(e))
         share.order.push_back(domains_[mesh_.domain[e]].unknown_at(node));
@@ -69,20 +52,18 @@ private:
         owner_[e] = cell_rank_[mesh_.domain[e] - 1];
   }
 
-  bool is_grid_;
-  TaggedMesh mesh_;
-  std::vector<Domain> domains_;
-  std::vector<bool> is_fixed_;
+  DividedMesh whole_;
+  const TaggedMesh &mesh_;
+  std::span<const Domain> domains_;
   std::vector<int> owner_, cell_rank_;
 };
 
 } // namespace
 
 void MeshShare::transfer(const Shipment &ship) {
-  ship.values(mesh.type, diameter);
-  ship.lists(mesh.nodes, mesh.corners, mesh.domain, mesh.cell_numbers, mesh.tagged_face_corners,
-             mesh.face_tags, owner, number, order, fixed, cell_rank);
-  ship.each(mesh.node_fields, [&](NamedField &field) { ship.lists(field.name, field.values); });
+  transfer_mesh(mesh, ship);
+  ship.values(diameter);
+  ship.lists(owner, number, order, cell_rank, fixed, holds_labels);
 }
 
 std::vector<Index> cut_share(const TaggedMesh &mesh, std::span<const int> owner, int rank,
@@ -96,12 +77,15 @@ std::vector<Index> cut_share(const TaggedMesh &mesh, std::span<const int> owner,
 
   TaggedMesh &part = share.mesh;
   part = {.type = mesh.type, .cell_numbers = mesh.cell_numbers};
+  const std::size_t curved = owner.empty() ? 0 : mesh.curved_nodes.size() / owner.size();
   for (Index e = 0; e < owner.size(); ++e)
     if (std::ranges::any_of(mesh.element(e), touched)) {
       share.number.push_back(e);
       share.owner.push_back(owner[e]);
       part.domain.push_back(mesh.domain[e]);
       part.corners.insert(part.corners.end(), mesh.element(e).begin(), mesh.element(e).end());
+      std::copy_n(mesh.curved_nodes.data() + e * curved, curved,
+                  std::back_inserter(part.curved_nodes));
     }
   std::vector<Index> nodes = compact(part.corners);
   for (const Index node : nodes)
@@ -123,11 +107,12 @@ std::vector<Index> cut_share(const TaggedMesh &mesh, std::span<const int> owner,
   return nodes;
 }
 
-MeshShare share_geometry(const Communicator &ranks, const Medium &medium, const Section &root,
-                         Log &log) {
+MeshShare share_geometry(const Communicator &ranks, const Medium &medium,
+                         const ElementSettings &settings, const Section &root, Log &log) {
   std::optional<Dealer> dealer;
   if (ranks.is_first())
-    dealer.emplace(build_geometry(root, log), ranks.size(), medium, root.place(), log);
+    dealer.emplace(divide_mesh(build_geometry(root, log), medium, settings, root.place(), log),
+                   ranks.size());
   return ship<MeshShare>(ranks, [&](int rank) { return dealer->share(rank); });
 }
 

@@ -1,10 +1,12 @@
 #pragma once
 
+#include "../keys.h"
 #include "shipping.h"
 
 #include <emi/base/communicator.h>
 #include <emi/base/log.h>
 #include <emi/geometry/lattice_plan.h>
+#include <emi/geometry/topology.h>
 #include <emi/solver/medium.h>
 
 namespace emi {
@@ -17,9 +19,11 @@ struct MeshShare {
   std::vector<Index> number; ///< Of each element, in the whole mesh.
   /// For each corner of each element: sorts a domain's unknowns as a single process numbers them.
   std::vector<Index> order;
-  std::vector<Index> fixed; ///< Nodes where the bath is held.
   std::vector<int> cell_rank;
-  double diameter = 0; ///< Of the whole mesh.
+  // As in DividedMesh.
+  std::vector<Face> fixed;
+  std::vector<std::uint8_t> holds_labels;
+  double diameter = 0;
 
   void transfer(const Shipment &ship);
 };
@@ -29,8 +33,8 @@ std::vector<Index> cut_share(const TaggedMesh &mesh, std::span<const int> owner,
                              MeshShare &share);
 
 /// The first rank builds the geometry, and sends each of the others its share.
-MeshShare share_geometry(const Communicator &ranks, const Medium &medium, const Section &root,
-                         Log &log);
+MeshShare share_geometry(const Communicator &ranks, const Medium &medium,
+                         const ElementSettings &settings, const Section &root, Log &log);
 
 /// Needs no communication, and builds only the box around the share.
 MeshShare share_lattice(const Communicator &ranks, const LatticePlan &plan, const Medium &medium);

@@ -40,8 +40,8 @@ Seam find_seam(const MeshShare &share, int rank) {
 
 } // namespace
 
-std::vector<NodeOwner> find_node_owners(const Communicator &ranks, const MeshShare &share) {
-  std::vector<NodeOwner> owners(share.mesh.nodes.size(), {ranks.rank()});
+std::vector<int> find_node_owners(const Communicator &ranks, const MeshShare &share) {
+  std::vector<int> owners(share.mesh.nodes.size(), ranks.rank());
   Seam seam = find_seam(share, ranks.rank());
   if (!ranks.any(!seam.number.empty()))
     return owners;
@@ -51,11 +51,9 @@ std::vector<NodeOwner> find_node_owners(const Communicator &ranks, const MeshSha
   SeamNumbers numbers;
   ranks.in_library([&] { numbers = number_seam(seam); });
   const std::vector<std::size_t> first = ranks.offsets(numbers.owned);
-  for (std::size_t k = 0; k < nodes.size(); ++k) {
-    const Index name = numbers.of_node[k];
-    owners[nodes[k]] = {static_cast<int>(std::ranges::upper_bound(first, name) - first.begin() - 1),
-                        name};
-  }
+  for (std::size_t k = 0; k < nodes.size(); ++k)
+    owners[nodes[k]] =
+        static_cast<int>(std::ranges::upper_bound(first, numbers.of_node[k]) - first.begin() - 1);
   return owners;
 }
 

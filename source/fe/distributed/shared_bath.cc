@@ -39,18 +39,13 @@ public:
   }
 
   void apply(std::span<const double> x, std::span<double> y) const override {
-    apply_own_rows(x, y);
+    product_.apply(x.data(), y.data(), 1);
   }
-  void apply(std::span<const float> x, std::span<float> y) const override { apply_own_rows(x, y); }
+  void apply(std::span<const float> x, std::span<float> y) const override {
+    product_.apply(x.data(), y.data(), 1);
+  }
 
-  SparseMatrix matrix() const override {
-    SparseMatrix a = matrix_;
-    std::fill(a.start.begin() + static_cast<std::ptrdiff_t>(own_), a.start.end(),
-              matrix_.start[own_]);
-    a.column.resize(a.start.back());
-    a.value.resize(a.start.back());
-    return a;
-  }
+  SparseMatrix matrix() const override { return matrix_; }
 
   std::unique_ptr<Preconditioner> make_preconditioner() const override {
     return std::make_unique<WithGhosts>(
@@ -60,12 +55,6 @@ public:
   }
 
 private:
-  template <typename T>
-  void apply_own_rows(std::span<const T> x, std::span<T> y) const {
-    product_.apply(x.data(), y.data(), 1);
-    std::ranges::fill(y.subspan(own_), 0);
-  }
-
   /// This rank's rows of the matrix that Bath::make_preconditioner() names, with the columns in the
   /// order of all ranks' rows.
   SparseMatrix definite_rows() const {
@@ -96,17 +85,16 @@ private:
   Halo halo_;
   std::size_t own_;
   bool uses_ml_;
-  SparseMatrix matrix_; ///< Its ghosts' rows are not whole.
+  SparseMatrix matrix_; ///< Its ghosts' rows are empty.
   BatchMatrix product_;
 };
 
 /// Joins the ranks' connected pieces where they have an unknown in common.
-std::vector<Bath::Pocket> find_pockets(const Patch &patch, std::span<const Index> fixed,
+std::vector<Bath::Pocket> find_pockets(std::vector<Index> piece, std::span<const Index> fixed,
                                        std::span<const double> volume, const Distribution &shared) {
   const Communicator &ranks = shared.ranks;
-  const std::size_t own = shared.own_bath_unknowns, size = patch.nodes.size();
+  const std::size_t own = shared.own_bath_unknowns, size = piece.size();
   constexpr Index ground = 0; // Stands for the fixed faces, before all pieces.
-  std::vector<Index> piece = connected_pieces(patch);
   const std::vector<std::size_t> first =
       ranks.offsets(piece.empty() ? 0 : std::ranges::max(piece) + 1);
   for (Index &number : piece)
@@ -126,19 +114,25 @@ std::vector<Bath::Pocket> find_pockets(const Patch &patch, std::span<const Index
   for (Index node = 0; node < size; ++node)
     if (const Index number = whole[piece[node]]; number != ground) {
       pockets[number - 1].unknowns.push_back(node);
-      pockets[number - 1].volume.push_back(node < own ? volume[node] : 0);
+      pockets[number - 1].volume.push_back(volume[node]);
     }
   return pockets;
 }
 
 } // namespace
 
-BathShare share_of_bath(const Patch &patch, Stiffness stiffness, std::vector<Index> fixed,
-                        const Distribution &shared) {
-  BathShare share{std::move(stiffness.matrix), compact(fixed)};
-  for (const Index node : share.fixed)
-    share.fixed_position.push_back(patch.nodes[node]);
-  share.pockets = find_pockets(patch, share.fixed, stiffness.volume, shared);
+BathShare share_of_bath(BathParts parts, const Distribution &shared) {
+  std::vector<float> is_fixed(parts.position.size());
+  for (const Index unknown : parts.fixed)
+    is_fixed[unknown] = 1;
+  shared.bath_halo.update_ghosts(is_fixed.data());
+  BathShare share{std::move(parts.stiffness.matrix)};
+  for (Index unknown = 0; unknown < is_fixed.size(); ++unknown)
+    if (is_fixed[unknown] != 0) {
+      share.fixed.push_back(unknown);
+      share.fixed_position.push_back(parts.position[unknown]);
+    }
+  share.pockets = find_pockets(std::move(parts.piece), share.fixed, parts.stiffness.volume, shared);
   return share;
 }
 

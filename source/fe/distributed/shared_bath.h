@@ -1,14 +1,13 @@
 #pragma once
 
-#include "../keys.h"
-#include "../stiffness.h"
+#include "../bath.h"
 
 #include <emi/base/log.h>
 #include <emi/solver/distribution.h>
 
 namespace emi {
 
-/// One rank's part of the members of Bath. Only its own unknowns need whole rows.
+/// One rank's part of the members of Bath. The rows of its ghosts are empty.
 struct BathShare {
   SparseMatrix matrix;
   std::vector<Index> fixed;
@@ -16,10 +15,9 @@ struct BathShare {
   std::vector<Bath::Pocket> pockets;
 };
 
-/// From a patch that has all elements around this rank's own unknowns. The distribution must know
-/// those, and their halo.
-BathShare share_of_bath(const Patch &patch, Stiffness stiffness, std::vector<Index> fixed,
-                        const Distribution &shared);
+/// The parts have no rows and no volume for the ghosts, and list none as fixed. The distribution
+/// must know the bath's own unknowns and its halo.
+BathShare share_of_bath(BathParts parts, const Distribution &shared);
 
 std::unique_ptr<Bath> make_shared_bath(BathShare share, const Distribution &shared,
                                        const ElementSettings &settings, Log &log);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <emi/base/communicator.h>
+#include <emi/geometry/mesh.h>
 
 namespace emi {
 
@@ -50,6 +51,13 @@ private:
   const Communicator &ranks_;
   int other_;
 };
+
+inline void transfer_mesh(TaggedMesh &mesh, const Shipment &ship) {
+  ship.values(mesh.type);
+  ship.lists(mesh.nodes, mesh.corners, mesh.domain, mesh.cell_numbers, mesh.tagged_face_corners,
+             mesh.face_tags, mesh.curved_nodes);
+  ship.each(mesh.node_fields, [&](NamedField &field) { ship.lists(field.name, field.values); });
+}
 
 /// The first rank calls make(rank) for one rank after the other. Each gets its own share.
 template <typename Share, typename Make>

@@ -28,6 +28,21 @@ Index place_in(std::span<const Index> list, std::size_t number) {
   return static_cast<Index>(std::ranges::lower_bound(list, number) - list.begin());
 }
 
+/// These rows of a trace, in its own form.
+Trace rows_of(const Trace &trace, std::span<const Index> rows) {
+  if (trace.start.empty())
+    return {entries_at(trace.index, rows)};
+  Trace part{.start = {0}};
+  for (const Index row : rows) {
+    trace.for_terms(row, [&](Index entry, double weight) {
+      part.index.push_back(entry);
+      part.weight.push_back(weight);
+    });
+    part.start.push_back(part.index.size());
+  }
+  return part;
+}
+
 Piece part_of(const Piece &piece, std::span<const Index> elements) {
   const std::size_t count = corner_count(piece.type);
   std::vector<Index> corners, components;
@@ -58,26 +73,16 @@ void for_read_unknowns(TissueShare &share, const Visit &visit) {
       }
 }
 
+void transfer_trace(Trace &trace, const Shipment &ship) {
+  ship.lists(trace.index, trace.start, trace.weight);
+}
+
 void transfer_matrix(SparseMatrix &matrix, const Shipment &ship) {
   ship.values(matrix.columns);
   ship.lists(matrix.start, matrix.column, matrix.value);
 }
 
 } // namespace
-
-Trace rows_of(const Trace &trace, std::span<const Index> rows) {
-  if (trace.start.empty())
-    return {entries_at(trace.index, rows)};
-  Trace part{.start = {0}};
-  for (const Index row : rows) {
-    trace.for_terms(row, [&](Index entry, double weight) {
-      part.index.push_back(entry);
-      part.weight.push_back(weight);
-    });
-    part.start.push_back(part.index.size());
-  }
-  return part;
-}
 
 void TissueShare::transfer(const Shipment &ship) {
   Interface &interface = tissue.interface;
@@ -151,12 +156,11 @@ void TissueDealer::choose_owners(int ranks) {
         bath[unknown - first_in_bath_].centre = rounded(piece.nodes[node]);
       });
 
-  owners_.of_unknown.resize(whole_.size());
-  deal(cells, BathParcels{bath, owners_.of_unknown}, 0, ranks, cell_rank_);
+  owner_.resize(whole_.size());
+  deal(cells, BathParcels{bath, owner_}, 0, ranks, cell_rank_);
   for (std::size_t c = 0; c < whole_.cells.size(); ++c)
-    std::fill_n(&owners_.of_unknown[whole_.cells[c].first_unknown],
-                whole_.shapes[whole_.cells[c].shape].rows(), cell_rank_[c]);
-  owners_.of_point = entries_at(cell_rank_, interface.cell);
+    std::fill_n(&owner_[whole_.cells[c].first_unknown], whole_.shapes[whole_.cells[c].shape].rows(),
+                cell_rank_[c]);
 }
 
 void TissueDealer::take_interface(int rank, TissueShare &share) const {
@@ -165,7 +169,7 @@ void TissueDealer::take_interface(int rank, TissueShare &share) const {
   for (Index p = 0; p < all.size(); ++p) {
     const bool is_disc = p >= all.membrane_points;
     const Index other = is_disc ? all.neighbour[p - all.membrane_points] : all.cell[p];
-    if (owners_.of_point[p] != rank && cell_rank_[other] != rank)
+    if (cell_rank_[all.cell[p]] != rank && cell_rank_[other] != rank)
       continue;
     share.points.push_back(p);
     if (is_disc)
@@ -200,8 +204,7 @@ Drawing TissueDealer::drawing_of(int rank) const {
       for (Index e = 0; e < piece.corners.size() / count; ++e) {
         const Index node = piece.corners[e * count];
         const Index read = values.index[values.start.empty() ? node : values.start[node]];
-        if ((region == extracellular ? owners_.of_unknown[read] : cell_rank_[piece.cell[e]]) ==
-            rank)
+        if ((region == extracellular ? owner_[read] : cell_rank_[piece.cell[e]]) == rank)
           elements.push_back(e);
       }
       if (!elements.empty())
@@ -211,7 +214,7 @@ Drawing TissueDealer::drawing_of(int rank) const {
 }
 
 std::vector<Index> TissueDealer::number_unknowns(int rank, TissueShare &share) const {
-  const auto is_own = [&](std::size_t unknown) { return owners_.of_unknown[unknown] == rank; };
+  const auto is_own = [&](std::size_t unknown) { return owner_[unknown] == rank; };
   std::vector<bool> is_read(whole_.size());
   for_read_unknowns(share, [&](Index unknown) { is_read[unknown] = true; });
   for (std::size_t row = 0; row < bath_matrix_.rows(); ++row)
@@ -224,7 +227,7 @@ std::vector<Index> TissueDealer::number_unknowns(int rank, TissueShare &share) c
       share.unknowns.push_back(unknown);
   std::stable_partition(std::ranges::lower_bound(share.unknowns, first_in_bath_),
                         share.unknowns.end(), is_own);
-  share.owner = entries_at(owners_.of_unknown, share.unknowns);
+  share.owner = entries_at(owner_, share.unknowns);
   std::vector<Index> local(whole_.size(), no_index);
   for (Index k = 0; k < share.unknowns.size(); ++k)
     local[share.unknowns[k]] = k;

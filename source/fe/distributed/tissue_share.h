@@ -24,11 +24,6 @@ struct TissueShare {
   void transfer(const Shipment &ship);
 };
 
-/// Which rank has each unknown and each interface point of a whole tissue.
-struct Owners {
-  std::vector<int> of_unknown, of_point;
-};
-
 /// Cuts a whole tissue into shares. It asks nothing of the method but what the tissue holds.
 class TissueDealer {
 public:
@@ -36,7 +31,6 @@ public:
   TissueDealer(const Tissue &whole, int ranks);
 
   TissueShare share(int rank) const;
-  const Owners &owners() const { return owners_; }
 
 private:
   void choose_owners(int ranks);
@@ -52,14 +46,7 @@ private:
   SparseMatrix bath_matrix_;
   Drawing drawing_;
   std::vector<int> cell_rank_;
-  Owners owners_;
+  std::vector<int> owner_; ///< Of each unknown.
 };
-
-/// These rows of a trace, in its own form.
-Trace rows_of(const Trace &trace, std::span<const Index> rows);
-
-inline void transfer_trace(Trace &trace, const Shipment &ship) {
-  ship.lists(trace.index, trace.start, trace.weight);
-}
 
 } // namespace emi

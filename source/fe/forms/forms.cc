@@ -1,18 +1,13 @@
 #include "forms.h"
 
-#include "../bath.h"
 #include "../cells.h"
-#include "../congruence.h"
 #include "../summation.h"
-#include "../trilinos_ml.h"
 #include "interface_points.h"
 
 #include <emi/base/machine.h>
 #include <emi/base/parallel.h>
 
 #include <fmt/core.h>
-
-#include <numeric>
 
 namespace emi {
 namespace {
@@ -24,7 +19,7 @@ public:
   ConductorSpace(std::shared_ptr<const Element> element, Conductor conductor)
       : element_(std::move(element)), conductor_(std::move(conductor)) {}
 
-  std::size_t element_count() const override { return conductor_.unknowns.patch().element_count(); }
+  std::size_t element_count() const override { return conductor_.unknowns.own_elements(); }
   Box box(std::size_t e) const override { return element_->box(conductor_, e); }
   Located locate(std::size_t e, const Point &point) const override {
     return element_->locate(conductor_, e, point);
@@ -75,22 +70,6 @@ Stiffness assemble(const Element &element, const Conductor &conductor) {
   return sum_contributions(parts, conductor.unknowns.size());
 }
 
-void describe(const TaggedMesh &mesh, const ElementSettings &settings, Log &log) {
-  const bool is_mixed = settings.formulation == Formulation::mixed;
-  log.info(is_mixed
-               ? fmt::format("Formulation: mixed, {}-dimensional",
-                             settings.is_single_dimensional ? "single" : "multi")
-               : fmt::format("Formulation: {}, of degree {}",
-                             settings.formulation == Formulation::primal ? "primal" : "multiplier",
-                             settings.degree));
-  if (const double defect = is_mixed ? raviart_thomas_defect(mesh) : 0; defect > 0.01)
-    log.warn(
-        fmt::format("These hexahedra are far from parallelepipeds, and the mixed form conducts "
-                    "{:.2g}% too little on them. Geometry/Refinements cures that; a finer mesh "
-                    "of the same kind does not. Or use tetrahedra, or Formulation = primal.",
-                    100 * defect));
-}
-
 /// Before anything large is made. `original` tells which cells will share a matrix.
 void require_room(const Element &element, std::span<const Domain> domains,
                   std::span<const Index> original, const Place &place) {
@@ -133,85 +112,88 @@ std::vector<Conductor> make_conductors(std::vector<Domain> domains, const Elemen
   return conductors;
 }
 
-void add_cells(const Element &element, std::span<const Conductor> cells,
-               std::span<const Index> original, std::span<const Tag> numbers, Tissue &tissue) {
-  std::vector<const Conductor *> distinct;
-  for (std::size_t c = 0; c < cells.size(); ++c) {
-    const bool is_new = original[c] == c;
-    const auto shape =
-        is_new ? static_cast<Index>(distinct.size()) : tissue.cells[original[c]].shape;
-    tissue.cells.push_back({numbers[c], shape, cells[c].first_unknown});
-    if (is_new)
-      distinct.push_back(&cells[c]);
-  }
-  std::vector<Stiffness> shapes(distinct.size());
-  for_tasks(shapes.size(), [&](std::size_t k) { shapes[k] = assemble(element, *distinct[k]); });
-  for_tasks(cells.size(), [&](std::size_t c) {
-    measure(cells[c].unknowns.position, shapes[tissue.cells[c].shape].volume, tissue.cells[c]);
-  });
+void add_cells(const Element &element, const DividedMesh &divided,
+               std::span<const Conductor> conductors, Tissue &tissue) {
+  std::vector<Index> first_unknown;
+  for (const Conductor &conductor : conductors)
+    first_unknown.push_back(conductor.first_unknown);
+  const std::vector<Index> originals =
+      list_cells(divided.mesh.cell_numbers, first_unknown, divided.original, tissue);
+  std::vector<Stiffness> shapes(originals.size());
+  for_tasks(shapes.size(),
+            [&](std::size_t k) { shapes[k] = assemble(element, conductors[originals[k] + 1]); });
+  measure_cells(shapes, tissue,
+                [&](std::size_t c) { return std::span(conductors[c + 1].unknowns.position); });
   for (Stiffness &shape : shapes)
     tissue.shapes.push_back(std::move(shape.matrix));
 }
 
 BathParts bath_parts(const Element &element, const Conductor &bath,
-                     std::span<const Face *const> fixed_faces, const FaceRule &rule) {
+                     std::span<const Face> fixed_faces, const FaceRule &rule) {
   const Unknowns &unknowns = bath.unknowns;
   BathParts parts{assemble(element, bath), unknowns.position, unknowns.pieces()};
-  for (const Face *face : fixed_faces)
+  for (const Face &face : fixed_faces)
     for (const CornerSet site : rule.sites)
-      parts.fixed.push_back(unknowns.at(face->nodes(), site));
+      parts.fixed.push_back(unknowns.at(face.nodes(), site));
   return parts;
 }
 
 } // namespace
 
-Tissue discretise_form(const TaggedMesh &mesh, bool is_grid, const Medium &medium,
-                       const ElementSettings &settings, const Place &place, Log &log) {
-  describe(mesh, settings, log);
+void describe_form(const Communicator &ranks, const TaggedMesh &mesh,
+                   const ElementSettings &settings, Log &log) {
+  if (settings.formulation != Formulation::mixed)
+    return log.info(fmt::format(
+        "Formulation: {}, of degree {}",
+        settings.formulation == Formulation::primal ? "primal" : "multiplier", settings.degree));
+  log.info(fmt::format("Formulation: mixed, {}-dimensional",
+                       settings.is_single_dimensional ? "single" : "multi"));
+  const auto count = static_cast<double>(mesh.element_count());
+  const double defects = ranks.sum(count > 0 ? count * raviart_thomas_defect(mesh) : 0);
+  if (const double defect = defects / ranks.sum(count); defect > 0.01)
+    log.warn(
+        fmt::format("These hexahedra are far from parallelepipeds, and the mixed form conducts "
+                    "{:.2g}% too little on them. Geometry/Refinements cures that; a finer mesh "
+                    "of the same kind does not. Or use tetrahedra, or Formulation = primal.",
+                    100 * defect));
+}
+
+TissueParts discretise_form(DividedMesh divided, const Medium &medium,
+                            const ElementSettings &settings, const Place &place,
+                            std::vector<std::vector<Site>> *sites) {
+  const TaggedMesh &mesh = divided.mesh;
   const std::shared_ptr<const Element> element = settings.formulation == Formulation::mixed
                                                      ? make_raviart_thomas(mesh.type)
                                                      : make_lagrange(mesh.type, settings.degree);
   const FaceRule rule = face_rule(face_type(mesh.type), settings);
-  const bool is_curved = settings.degree == 2 && !mesh.curved_nodes.empty();
-  if (is_curved)
+  if (is_curved(mesh, settings))
     require_unfolded(mesh, settings.chosen_place);
-
-  const Topology topology = find_topology(mesh);
-  const FaceTags tags(mesh);
-  const std::vector<const Face *> fixed =
-      find_fixed_faces(mesh, topology.boundary, tags, medium, log);
-
-  std::vector<Domain> domains = split_into_domains(mesh);
-  if (!is_grid)
-    for_tasks(domains.size(), [&](std::size_t d) { domains[d].sort_in_space(); });
-  // Curved cells with the same corners need not be copies.
-  std::vector<Index> original(domains.size() - 1);
-  std::iota(original.begin(), original.end(), 0);
-  if (!is_curved)
-    original = match_copies(std::span(domains).subspan(1));
-  require_room(*element, domains, original, settings.chosen_place);
-  std::vector<Conductor> conductors = make_conductors(std::move(domains), *element, medium, place);
-  if (is_curved)
+  require_room(*element, divided.domains, divided.original, settings.chosen_place);
+  std::vector<Conductor> conductors =
+      make_conductors(std::move(divided.domains), *element, medium, place);
+  if (is_curved(mesh, settings))
     follow_curves(mesh, *element, conductors);
 
-  Tissue tissue{.dimension = mesh.dimension(), .monolithic_multigrid = make_ml};
-  add_cells(*element, std::span(conductors).subspan(1), original, mesh.cell_numbers, tissue);
-  tissue.bath =
-      make_bath(bath_parts(*element, conductors[bath_domain], fixed, rule), settings, log);
-  InterfacePoints points =
-      place_interface_points(mesh, topology.interfaces, tags, conductors, rule);
-  tissue.interface = std::move(points.interface);
-  require_contact(tissue, place, [&](std::size_t c) {
+  TissueParts parts{{.dimension = mesh.dimension()},
+                    conductors[bath_domain].first_unknown,
+                    bath_parts(*element, conductors[bath_domain], divided.fixed, rule)};
+  add_cells(*element, divided, conductors, parts.tissue);
+  InterfacePoints points = place_interface_points(divided, conductors, rule);
+  parts.tissue.interface = std::move(points.interface);
+  require_contact(parts.tissue, place, [&](std::size_t c) {
     const Unknowns &unknowns = conductors[c + 1].unknowns;
     return CellPieces{unknowns.pieces(), unknowns.position};
   });
 
   std::vector<std::unique_ptr<DomainSpace>> spaces;
-  for (Conductor &conductor : conductors)
+  for (Conductor &conductor : conductors) {
+    if (sites != nullptr)
+      sites->push_back(conductor.unknowns.names());
     spaces.push_back(std::make_unique<ConductorSpace>(element, std::move(conductor)));
-  tissue.space =
-      make_space(std::move(spaces), std::move(points.membrane), std::move(points.membrane_values));
-  return tissue;
+  }
+  parts.space = make_space(std::move(spaces), std::move(points.membrane),
+                           std::move(points.membrane_values), divided.diameter);
+  return parts;
 }
 
 } // namespace emi

@@ -1,15 +1,20 @@
 #pragma once
 
-#include "../keys.h"
+#include "../divided_mesh.h"
+#include "../tissue_parts.h"
+#include "unknowns.h"
 
-#include <emi/base/log.h>
-#include <emi/solver/medium.h>
-#include <emi/solver/tissue.h>
+#include <emi/base/communicator.h>
 
 namespace emi {
 
-/// Every form but the primal one of degree 1. Nodes in a grid's order are kept so.
-Tissue discretise_form(const TaggedMesh &mesh, bool is_grid, const Medium &medium,
-                       const ElementSettings &settings, const Place &place, Log &log);
+/// Logs the form, and warns if it suits the mesh badly. Each rank passes its share.
+void describe_form(const Communicator &ranks, const TaggedMesh &mesh,
+                   const ElementSettings &settings, Log &log);
+
+/// Every form but the primal one of degree 1. `sites` gets those of each domain's unknowns.
+TissueParts discretise_form(DividedMesh divided, const Medium &medium,
+                            const ElementSettings &settings, const Place &place,
+                            std::vector<std::vector<Site>> *sites = nullptr);
 
 } // namespace emi

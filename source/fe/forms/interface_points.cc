@@ -24,20 +24,17 @@ private:
 
 class Builder {
 public:
-  Builder(const TaggedMesh &mesh, const FaceTags &tags, std::span<const Conductor> conductors,
-          const FaceRule &rule)
-      : mesh_(mesh), tags_(tags), conductors_(conductors), rule_(rule),
-        children_(rule.nodes.children()) {
+  Builder(const DividedMesh &divided, std::span<const Conductor> conductors, const FaceRule &rule)
+      : mesh_(divided.mesh), tags_(mesh_), is_label_(divided.holds_labels), conductors_(conductors),
+        rule_(rule), children_(rule.nodes.children()) {
     for (const FaceRule::RulePoint &point : rule.points) {
       Tables &tables = tables_.emplace_back(Tables{
           shapes_at(rule.nodes, point.at), shapes_at(LocalNodes(rule.nodes.type, 1), point.at)});
       for (const WeightedPoint &sample : point.samples)
         tables.samples.push_back(shapes_at(rule.nodes, sample.at));
     }
-    for (const NamedField &field : mesh.node_fields) {
+    for (const NamedField &field : mesh_.node_fields)
       interface_.fields.push_back({field.name});
-      is_label_.push_back(field.holds_labels());
-    }
     interface_.inner.start = interface_.outer.start = {0};
     membrane_.type = rule.nodes.type;
   }
@@ -172,7 +169,7 @@ private:
           mean += linear[k].value * value;
           largest = std::max(largest, value);
         }
-      interface_.fields[f].values.push_back(is_label_[f] ? largest : mean);
+      interface_.fields[f].values.push_back(is_label_[f] != 0 ? largest : mean);
     }
   }
 
@@ -197,12 +194,12 @@ private:
   }
 
   const TaggedMesh &mesh_;
-  const FaceTags &tags_;
+  FaceTags tags_;
+  std::span<const std::uint8_t> is_label_; ///< Of each node field.
   std::span<const Conductor> conductors_;
   const FaceRule &rule_;
   std::vector<std::vector<Index>> children_;
   std::vector<Tables> tables_;
-  std::vector<bool> is_label_; ///< Of each node field.
 
   Interface interface_;
   std::map<Tag, std::map<Index, double>> tagged_area_;
@@ -213,11 +210,11 @@ private:
 
 } // namespace
 
-InterfacePoints place_interface_points(const TaggedMesh &mesh, std::span<const Face> faces,
-                                       const FaceTags &tags, std::span<const Conductor> conductors,
+InterfacePoints place_interface_points(const DividedMesh &divided,
+                                       std::span<const Conductor> conductors,
                                        const FaceRule &rule) {
-  Builder builder(mesh, tags, conductors, rule);
-  for (const SharedFaces &contact : find_contacts(mesh, faces))
+  Builder builder(divided, conductors, rule);
+  for (const SharedFaces &contact : find_contacts(divided.mesh, divided.interfaces))
     builder.add(contact);
   return std::move(builder).result();
 }

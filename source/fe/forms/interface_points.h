@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../divided_mesh.h"
 #include "element.h"
 #include "face_rule.h"
 
@@ -12,8 +13,7 @@ struct InterfacePoints {
 };
 
 /// Lays the rule on each face. `conductors` is indexed as TaggedMesh::domain.
-InterfacePoints place_interface_points(const TaggedMesh &mesh, std::span<const Face> faces,
-                                       const FaceTags &tags, std::span<const Conductor> conductors,
-                                       const FaceRule &rule);
+InterfacePoints place_interface_points(const DividedMesh &divided,
+                                       std::span<const Conductor> conductors, const FaceRule &rule);
 
 } // namespace emi

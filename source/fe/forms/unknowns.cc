@@ -5,8 +5,8 @@
 namespace emi {
 
 template <typename Node>
-Unknowns::Name Unknowns::name_of(CornerSet site, const Node &node) {
-  Name name;
+Site Unknowns::name_of(CornerSet site, const Node &node) {
+  Site name;
   name.fill(no_index);
   for (; site != 0; site &= site - 1) {
     Index next = node(std::countr_zero(site));
@@ -20,7 +20,7 @@ Unknowns::Name Unknowns::name_of(CornerSet site, const Node &node) {
 Unknowns::Unknowns(Domain domain, std::span<const CornerSet> sites)
     : domain_(std::move(domain)), sites_(sites.begin(), sites.end()),
       numbers_(patch().element_count() * sites.size()) {
-  std::vector<std::pair<Name, Index>> named(numbers_.size());
+  std::vector<std::pair<Site, Index>> named(numbers_.size());
   for (Index slot = 0; slot < named.size(); ++slot) {
     const std::span<const Index> corners = patch().element(slot / sites.size());
     named[slot] = {name_of(sites[slot % sites.size()], [&](int k) { return corners[k]; }), slot};
@@ -38,7 +38,7 @@ Unknowns::Unknowns(Domain domain, std::span<const CornerSet> sites)
 }
 
 Index Unknowns::at(std::span<const Index> mesh_corners, CornerSet site) const {
-  const Name name = name_of(site, [&](int k) { return domain_.unknown_at(mesh_corners[k]); });
+  const Site name = name_of(site, [&](int k) { return domain_.unknown_at(mesh_corners[k]); });
   return static_cast<Index>(std::ranges::lower_bound(names_, name) - names_.begin());
 }
 

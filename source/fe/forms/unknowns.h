@@ -6,6 +6,10 @@
 
 namespace emi {
 
+/// The lowest nodes of a corner, edge, face or element, ascending, and then no_index. Two elements
+/// share at most four.
+using Site = std::array<Index, 5>;
+
 /// A domain's unknowns, where each belongs to a corner, edge, face or element: its site. They are
 /// numbered by their sites' nodes, so copies that match_copies() renumbered are numbered alike.
 class Unknowns {
@@ -18,6 +22,8 @@ public:
   std::vector<Point> position;
 
   const Patch &patch() const { return domain_.patch(); }
+  std::size_t own_elements() const { return domain_.own_elements(); }
+  const std::vector<Site> &names() const { return names_; }
   std::size_t size() const { return position.size(); }
   std::size_t per_element() const { return sites_.size(); }
   /// Those of the elements [first, last), in the order of the sites.
@@ -33,14 +39,12 @@ public:
   std::vector<Index> pieces() const { return connected_pieces(size(), numbers_, per_element()); }
 
 private:
-  /// A site's lowest nodes. Two elements share at most four.
-  using Name = std::array<Index, 5>;
   template <typename Node>
-  static Name name_of(CornerSet site, const Node &node);
+  static Site name_of(CornerSet site, const Node &node);
 
   Domain domain_;
   std::vector<CornerSet> sites_;
-  std::vector<Name> names_; ///< Of each unknown; ascending.
+  std::vector<Site> names_; ///< Of each unknown; ascending.
   std::vector<Index> numbers_;
 };
 

@@ -42,11 +42,16 @@ Side side_of(int dimension, unsigned side, std::span<const Index> corners,
           static_cast<float>(volume * area / dot(conductance, normal[across]))};
 }
 
-bool is_fixed(const LeafBasis &basis, std::span<const Index> corners, unsigned side) {
-  for (unsigned k = 0; k < corners.size(); ++k)
-    if ((k >> side / 2 & 1U) == side % 2 && !basis.is_fixed[corners[vtk_corner(k)]])
-      return false;
-  return true;
+/// This rank has not the potentials of its ghosts.
+void fetch_currents(const Halo &halo, std::size_t sides_per_leaf, std::span<Side> sides) {
+  std::vector<double> current(sides.size() / sides_per_leaf);
+  for (std::size_t side = 0; side < sides_per_leaf && !halo.neighbours().empty(); ++side) {
+    for (std::size_t leaf = 0; leaf < current.size(); ++leaf)
+      current[leaf] = sides[leaf * sides_per_leaf + side].current;
+    halo.update_ghosts(current.data());
+    for (std::size_t leaf = 0; leaf < current.size(); ++leaf)
+      sides[leaf * sides_per_leaf + side].current = current[leaf];
+  }
 }
 
 } // namespace
@@ -61,8 +66,9 @@ std::vector<double> estimate_errors(const Trees &trees, const LeafBasis &basis,
   std::vector<Side> sides(errors.size() * count);
   // In one dimension the current jumps by σ h u'' from one element to the next.
   const auto meet = [&](std::size_t leaf, unsigned side, double jump) {
-    errors[leaf] =
-        std::max(errors[leaf], std::abs(jump) * sides[leaf * count + side].resistance / 8);
+    if (basis.leaves.owner[leaf] == trees.ranks().rank())
+      errors[leaf] =
+          std::max(errors[leaf], std::abs(jump) * sides[leaf * count + side].resistance / 8);
   };
   for_chunks(errors.size(), [&](std::size_t begin, std::size_t end) {
     for (std::size_t leaf = begin; leaf < end; ++leaf) {
@@ -73,13 +79,13 @@ std::vector<double> estimate_errors(const Trees &trees, const LeafBasis &basis,
       for (unsigned k = 0; k < count; ++k) {
         const Side side = sides[leaf * count + k] =
             side_of(trees.dimension(), k, corners, basis.position, u, sigma);
-        if (trees.wall(basis.leaves.quadrants[leaf], k) != Trees::Wall::none &&
-            !is_fixed(basis, corners, k))
+        if (trees.wall(basis.leaves.quadrants[leaf], k) == Trees::Wall::insulated)
           meet(leaf, k, 2 * side.current / side.area); // Against its mirror image.
       }
     }
   });
 
+  fetch_currents(basis.halo, count, sides);
   for (const auto &[leaf, other, side, other_side] : basis.leaves.meetings)
     sides[other * count + other_side].current += sides[leaf * count + side].current;
   for (const auto &[leaf, other, side, other_side] : basis.leaves.meetings) {

@@ -1,5 +1,6 @@
 #include <emi/fe/graded_mesh.h>
 
+#include "../distributed/shipping.h"
 #include "../mesh_of.h"
 #include "estimate.h"
 #include "grading.h"
@@ -24,12 +25,13 @@ constexpr double least_saving = 0.1;
 
 class ForestMesh final : public AdaptiveMesh {
 public:
-  ForestMesh(Geometry geometry, Medium medium, const GradingSettings &grading,
-             ElementSettings elements, Place place)
-      : trees_(std::move(geometry)), medium_(std::move(medium)), elements_(std::move(elements)),
-        place_(std::move(place)), request_place_(grading.request->place()),
-        tolerance_(grading.tolerance),
-        finest_(trees_.base_level() + grading.refinements + grading.adaptive_refinements) {
+  ForestMesh(Trees trees, Medium medium, const GradingSettings &grading, ElementSettings elements,
+             Place place)
+      : trees_(std::move(trees)), ranks_(trees_.ranks()), medium_(std::move(medium)),
+        elements_(std::move(elements)), place_(std::move(place)),
+        request_place_(grading.request->place()), tolerance_(grading.tolerance),
+        finest_(trees_.base_level() + grading.refinements + grading.adaptive_refinements),
+        basis_{{.directory = LeafDirectory(ranks_)}} {
     if (grading.coarsenings > 0 && !trees_.is_grid())
       grading.coarsenings_value.fail(
           "only a lattice or an image can be coarsened. Give a mesh that is coarse enough for the "
@@ -38,18 +40,21 @@ public:
       grading.request->fail(fmt::format(
           "the finest element would be 2^-{} of {}, and the limit is 2^-{}. Refine less.", finest_,
           trees_.is_grid() ? "the grid's length" : "one of the mesh's", deepest_level));
-    graded_ = grade(trees_, grading);
+    graded_ = sent_home(ranks_, grade(trees_, grading));
   }
 
   Tissue start(Log &log) {
-    LeafTissue made = discretise(grow_matched(trees_, graded_, request_place_), log);
+    LeafTissue made = discretise(deal_leaves(trees_, grow(graded_)), log);
     basis_ = std::move(made.basis);
-    const auto [coarsest, finest] =
-        std::ranges::minmax(basis_.leaves.quadrants, {}, &Quadrant::level);
-    log.info(fmt::format("Graded mesh: {} elements of {} size{}, with {} hanging nodes",
-                         basis_.domain.size(), finest.level - coarsest.level + 1,
-                         finest.level == coarsest.level ? "" : "s",
-                         basis_.prolongation.rows() - basis_.prolongation.columns));
+    int coarsest = deepest_level, finest = 0;
+    for (const Quadrant &leaf : basis_.leaves.quadrants) {
+      coarsest = std::min(coarsest, leaf.level);
+      finest = std::max(finest, leaf.level);
+    }
+    const double levels = ranks_.max(finest), sizes = levels - ranks_.min(coarsest) + 1;
+    const double hanging = ranks_.sum(static_cast<double>(made.hanging_nodes));
+    log.info(fmt::format("Graded mesh: {:.0f} elements of {:.0f} size{}, with {:.0f} hanging nodes",
+                         basis_.leaves.whole_count(ranks_), sizes, sizes == 1 ? "" : "s", hanging));
     return std::move(made.tissue);
   }
 
@@ -63,7 +68,7 @@ public:
           basis_.leaves.quadrants, [&, point = position.point()](const Quadrant &quadrant) {
             return quadrant.level < finest_ && holds(trees_, quadrant, point);
           });
-      if (leaf != basis_.leaves.quadrants.end())
+      if (ranks_.any(leaf != basis_.leaves.quadrants.end()))
         log.warn(
             fmt::format("The electrode of Stimulus {} lies where the graded mesh is coarse, so "
                         "the potential near it is inexact. Add it to Grading/Fine points.",
@@ -78,7 +83,9 @@ public:
       errors_[k] = std::max(errors_[k], errors[k]);
   }
 
-  double largest_error() const override { return errors_.empty() ? 0 : std::ranges::max(errors_); }
+  double largest_error() const override {
+    return ranks_.max(errors_.empty() ? 0 : std::ranges::max(errors_));
+  }
 
   std::optional<TissueChange> adapt(const Tissue &present, bool may_coarsen, Log &log) override {
     const std::vector<Quadrant> &leaves = basis_.leaves.quadrants;
@@ -87,55 +94,58 @@ public:
     bool must_refine = false;
     for (std::size_t k = 0; k < leaves.size(); ++k)
       must_refine = must_refine || (errors[k] > tolerance_ && leaves[k].level < finest_);
+    must_refine = ranks_.any(must_refine);
 
-    Splits splits = splits_of(leaves);
-    const std::size_t joined = may_coarsen ? coarsen(errors, splits) : 0;
-    const auto saves_enough = [&](std::size_t saved) {
-      return static_cast<double>(saved) >= least_saving * static_cast<double>(leaves.size());
-    };
-    if (!must_refine && !saves_enough(joined * (trees_.corners() - 1)))
+    Splits splits = basis_.leaves.own_splits(ranks_.rank());
+    const double joined = may_coarsen ? coarsen(errors, splits) : 0;
+    const double count = basis_.leaves.whole_count(ranks_), least_saved = least_saving * count;
+    if (!must_refine && joined * (trees_.corners() - 1) < least_saved)
       return {};
     for (std::size_t k = 0; must_refine && k < leaves.size(); ++k)
       if (errors[k] > refined_with * tolerance_ && leaves[k].level < finest_)
         splits.insert(leaves[k]);
-    Leaves next = grow_matched(trees_, std::move(splits), request_place_);
-    if (!must_refine && !saves_enough(leaves.size() - next.quadrants.size()))
+    Leaves next = grow(std::move(splits));
+    if (!must_refine && count - next.whole_count(ranks_) < least_saved)
       return {};
-    return change_to(std::move(next), present, log);
+    return change_to(deal_leaves(trees_, std::move(next)), present, log);
   }
 
   std::optional<TissueChange> transfer(Archive &archive, const Tissue &present, Log &log) override {
-    std::vector<std::uint32_t> stored;
+    std::vector<std::array<std::uint32_t, 5>> stored;
     if (!archive.is_loading())
-      for (const auto &[tree, level, low] : splits_of(basis_.leaves.quadrants))
-        stored.insert(stored.end(),
-                      {tree, static_cast<std::uint32_t>(level), low[0], low[1], low[2]});
+      for (const auto &[tree, level, low] : basis_.leaves.own_splits(ranks_.rank()))
+        stored.push_back({tree, static_cast<std::uint32_t>(level), low[0], low[1], low[2]});
     if (!archive.is_loading() || archive.contains("mesh"))
-      archive.list("mesh", stored);
+      archive.scattered_list("mesh", stored, ranks_);
     if (!archive.is_loading())
       return {};
 
     // Whatever is stored gives a sound mesh. If that is not the stored run's, the tissue's identity
     // has the checkpoint refused.
     Splits splits = graded_;
-    for (std::size_t k = 0; k + 5 <= stored.size(); k += 5)
-      if (stored[k + 1] < static_cast<std::uint32_t>(finest_))
-        splits.insert({stored[k], static_cast<int>(stored[k + 1]),
-                       TreePoint{stored[k + 2], stored[k + 3], stored[k + 4]}});
-    Leaves next = grow_matched(trees_, std::move(splits), request_place_);
-    if (next.quadrants == basis_.leaves.quadrants)
+    for (const auto &[tree, level, x, y, z] : stored)
+      if (tree < trees_.mesh().element_count() && level < static_cast<std::uint32_t>(finest_) &&
+          std::max({x, y, z}) < tree_length && (x | y | z) % (tree_length >> level) == 0)
+        splits.insert({tree, static_cast<int>(level), TreePoint{x, y, z}});
+    DealtLeaves next = deal_leaves(trees_, grow(std::move(splits)));
+    if (!ranks_.any(next.leaves.quadrants != basis_.leaves.quadrants))
       return {};
     return change_to(std::move(next), present, log);
   }
 
 private:
-  LeafTissue discretise(Leaves leaves, Log &log) const {
+  Leaves grow(Splits splits) const {
+    return grow_matched(trees_, std::move(splits), request_place_);
+  }
+
+  LeafTissue discretise(DealtLeaves leaves, Log &log) const {
     return discretise_leaves(trees_, std::move(leaves), medium_, elements_, place_, log);
   }
 
-  /// Joins the families of leaves with small errors, down to the graded mesh; returns how many.
-  std::size_t coarsen(std::span<const double> errors, Splits &splits) const {
-    Splits needed = graded_;
+  /// Joins the families of leaves with small errors, down to the graded mesh; returns how many, on
+  /// all ranks together.
+  double coarsen(std::span<const double> errors, Splits &splits) const {
+    Splits needed;
     for (const Quadrant &split : splits)
       if (split.level > 0)
         needed.insert(split.parent());
@@ -143,10 +153,14 @@ private:
       if (const Quadrant &leaf = basis_.leaves.quadrants[k];
           leaf.level > 0 && errors[k] >= coarsened_below * tolerance_)
         needed.insert(leaf.parent());
-    return std::erase_if(splits, [&](const Quadrant &split) { return !needed.contains(split); });
+    needed = sent_home(ranks_, std::move(needed));
+    splits = sent_home(ranks_, std::move(splits));
+    return ranks_.sum(static_cast<double>(std::erase_if(splits, [&](const Quadrant &split) {
+      return !needed.contains(split) && !graded_.contains(split);
+    })));
   }
 
-  TissueChange change_to(Leaves leaves, const Tissue &present, Log &log) {
+  TissueChange change_to(DealtLeaves leaves, const Tissue &present, Log &log) {
     LeafTissue made = discretise(std::move(leaves), log);
     TissueMap map =
         map_tissue(trees_, basis_, present.interface, made.basis, made.tissue.interface);
@@ -156,29 +170,23 @@ private:
   }
 
   Trees trees_;
+  const Communicator &ranks_;
   Medium medium_;
   ElementSettings elements_;
   Place place_, request_place_;
   double tolerance_;
   int finest_;
-  Splits graded_;
+  Splits graded_; ///< Each at its home.
   LeafBasis basis_;
   std::vector<double> errors_; ///< Of each leaf; empty until something is observed.
 };
 
-} // namespace
-
-GradedTissue discretise_graded(Geometry geometry, const Medium &medium, const Section &root,
-                               Log &log) {
-  const GradingSettings grading = read_grading(root);
-  ElementSettings elements = read_element_settings(root);
-  if (!elements.is_linear_primal())
-    grading.request->fail("a graded or adaptive mesh takes the primal formulation at degree 1. Use "
-                          "that, or a uniform mesh with Geometry/Refinements.");
+/// Refuses a geometry that cannot be graded.
+Trees::Source checked_source(Geometry geometry, const Section &root, Log &log) {
   const TaggedMesh *mesh = std::get_if<TaggedMesh>(&geometry.shape);
   if (mesh != nullptr && mesh->type != ElementType::quadrilateral &&
       mesh->type != ElementType::hexahedron)
-    grading.request->fail(fmt::format(
+    read_grading(root).request->fail(fmt::format(
         "only quadrilaterals and hexahedra can be graded or adapted, and this mesh has {}. Have "
         "the mesher grade it, or use Geometry/Refinements.",
         mesh->dimension() == 2 ? "triangles" : "tetrahedra"));
@@ -186,16 +194,65 @@ GradedTissue discretise_graded(Geometry geometry, const Medium &medium, const Se
   if (mesh != nullptr && !mesh->curved_nodes.empty())
     log.warn("The mesh is of second order, but a graded or adaptive mesh uses only its corners. "
              "Geometry/Refinements follows its curves.");
+  return std::visit([](auto &shape) { return Trees::Source(std::move(shape)); }, geometry.shape);
+}
+
+/// The first rank builds the geometry, and all get a copy, as p4est needs.
+Trees::Source copied_source(const Communicator &ranks, const Section &root, Log &log) {
+  struct Copy {
+    TaggedMesh mesh;
+    VoxelGrid grid;
+
+    void transfer(const Shipment &ship) {
+      transfer_mesh(mesh, ship);
+      ship.values(grid.size, grid.origin, grid.spacing);
+      ship.lists(grid.domain, grid.cell_numbers);
+    }
+  } built;
+  if (ranks.is_first()) {
+    Trees::Source source = checked_source(build_geometry(root, log), root, log);
+    if (TaggedMesh *mesh = std::get_if<TaggedMesh>(&source))
+      built.mesh = std::move(*mesh);
+    else
+      built.grid = std::move(std::get<VoxelGrid>(source));
+  }
+  Copy copy = ship<Copy>(ranks, [&](int) { return built; });
+  if (copy.grid.domain.empty())
+    return std::move(copy.mesh);
+  return std::move(copy.grid);
+}
+
+GradedTissue discretise_forest(const Communicator &ranks, Trees::Source source,
+                               const Medium &medium, const Section &root, Log &log) {
+  const GradingSettings grading = read_grading(root);
+  ElementSettings elements = read_element_settings(root);
+  if (!elements.is_linear_primal())
+    grading.request->fail("a graded or adaptive mesh takes the primal formulation at degree 1. Use "
+                          "that, or a uniform mesh with Geometry/Refinements.");
   // A factor of the bath would not last long enough to pay for itself.
   if (grading.interval > 0 && elements.bath_solver == BathSolver::automatic)
     elements.bath_solver = BathSolver::multigrid;
 
-  auto forest =
-      std::make_unique<ForestMesh>(std::move(geometry), medium, grading, elements, root.place());
+  auto forest = std::make_unique<ForestMesh>(Trees(ranks, std::move(source), medium, log), medium,
+                                             grading, elements, root.place());
   Tissue tissue = forest->start(log);
   if (!grading.is_adaptive())
     forest->warn_of_coarse_electrodes(root, log);
   return {std::move(tissue), grading.is_adaptive() ? std::move(forest) : nullptr};
+}
+
+} // namespace
+
+GradedTissue discretise_graded(Geometry geometry, const Medium &medium, const Section &root,
+                               Log &log) {
+  return discretise_forest(one_process(), checked_source(std::move(geometry), root, log), medium,
+                           root, log);
+}
+
+GradedTissue share_graded(const Communicator &ranks, const std::optional<LatticePlan> &lattice,
+                          const Medium &medium, const Section &root, Log &log) {
+  return discretise_forest(ranks, lattice ? *lattice : copied_source(ranks, root, log), medium,
+                           root, log);
 }
 
 } // namespace emi

@@ -14,29 +14,31 @@
 namespace emi {
 namespace {
 
-/// Refuses a forest whose mesh and matrices will not fit, before p4est runs out of memory.
+/// Refuses a forest whose mesh and matrices will not fit, before p4est runs out of memory. Each
+/// rank passes the count of its splits.
 void require_room(const Trees &trees, double splits, const Place &place) {
   constexpr double bytes_per_leaf = 1000, most_leaves = 2e8;
+  const Communicator &ranks = trees.ranks();
   const double leaves =
-      static_cast<double>(trees.mesh().element_count()) + splits * (trees.corners() - 1);
+      static_cast<double>(trees.mesh().element_count()) + ranks.sum(splits) * (trees.corners() - 1);
   const std::string what = fmt::format("This graded mesh, with {:.3g} elements or more,", leaves);
-  require_memory(bytes_per_leaf * leaves, what, place);
-  if (leaves > most_leaves)
-    throw InputError(place, what + " is more than one process can number. Refine it less.");
+  require_shared_memory(ranks, bytes_per_leaf * leaves / ranks.size(), what, place);
+  if (leaves > std::min(most_leaves * ranks.size(), 0.5 * no_index))
+    throw InputError(place, what + " is more than can be numbered. Refine it less.");
 }
 
 /// The leaves of one level, and the nodes from which their refinement spreads.
 class Level {
 public:
-  Level(const Trees &trees, std::vector<Quadrant> leaves)
-      : trees_(trees), leaves_(std::move(leaves)), nodes_(trees, leaves_),
-        is_reached_(nodes_.size()) {}
+  Level(const Trees &trees, Leaves leaves)
+      : trees_(trees), leaves_(std::move(leaves)), halo_(leaves_.halo(trees.ranks())),
+        nodes_(trees, leaves_.quadrants), is_reached_(nodes_.size()), is_touched_(leaves_.size()) {}
 
   /// Above the base level, all of a cell counts as interface, so that it is never coarsened.
   void reach_interfaces() {
     std::vector<Index> seen_from(nodes_.size(), no_index);
     for (std::size_t k = 0; k < leaves_.size(); ++k) {
-      const Index domain = trees_.domain(leaves_[k]);
+      const Index domain = trees_.domain(leaves_.quadrants[k]);
       for (const Index node : nodes_.of(k)) {
         if (domain == no_index || (seen_from[node] != no_index && seen_from[node] != domain))
           is_reached_[node] = true;
@@ -45,47 +47,62 @@ public:
     }
   }
 
+  /// Those whose first leaf is this rank's.
   double reached_nodes() const {
-    return static_cast<double>(std::ranges::count(is_reached_, true));
+    double count = 0;
+    for (std::size_t k = 0, next = 0; k < leaves_.size(); ++k)
+      for (const Index node : nodes_.of(k))
+        if (node == next) {
+          count += is_own(k) && is_reached_[node] ? 1 : 0;
+          ++next;
+        }
+    return count;
   }
 
   /// Tells whether a leaf holds the point.
   bool reach(const Point &point) {
-    for (std::size_t k = 0; k < leaves_.size(); ++k)
-      if (holds(trees_, leaves_[k], point)) {
-        reach_corners(k);
-        return true;
-      }
-    return false;
+    std::size_t k = 0;
+    while (k < leaves_.size() && !(is_own(k) && holds(trees_, leaves_.quadrants[k], point)))
+      ++k;
+    const int first = trees_.ranks().first_with(k < leaves_.size());
+    if (first == trees_.ranks().rank())
+      is_touched_[k] = 1;
+    reach_corners();
+    return first < trees_.ranks().size();
   }
 
-  /// The leaves within so many rings of what has been reached.
+  /// This rank's leaves within so many rings of what has been reached.
   std::vector<Quadrant> spread(int rings) {
-    std::vector<std::size_t> touched;
     for (int ring = 0; ring < rings; ++ring) {
-      touched.clear();
       for (std::size_t k = 0; k < leaves_.size(); ++k)
         if (std::ranges::any_of(nodes_.of(k), [&](Index node) { return is_reached_[node]; }))
-          touched.push_back(k);
-      for (const std::size_t k : touched)
-        reach_corners(k);
+          is_touched_[k] = 1;
+      reach_corners();
     }
     std::vector<Quadrant> result;
-    for (const std::size_t k : touched)
-      result.push_back(leaves_[k]);
+    for (std::size_t k = 0; k < leaves_.size(); ++k)
+      if (is_own(k) && is_touched_[k] != 0)
+        result.push_back(leaves_.quadrants[k]);
     return result;
   }
 
 private:
-  void reach_corners(std::size_t leaf) {
-    for (const Index node : nodes_.of(leaf))
-      is_reached_[node] = true;
+  bool is_own(std::size_t leaf) const { return leaves_.owner[leaf] == trees_.ranks().rank(); }
+
+  void reach_corners() {
+    halo_.update_ghosts(is_touched_.data());
+    for (std::size_t k = 0; k < leaves_.size(); ++k)
+      if (is_touched_[k] != 0)
+        for (const Index node : nodes_.of(k))
+          is_reached_[node] = true;
   }
 
   const Trees &trees_;
-  std::vector<Quadrant> leaves_;
+  Leaves leaves_;
+  Halo halo_;
   NodeNumbers nodes_;
   std::vector<bool> is_reached_;
+  std::vector<float> is_touched_; ///< Of each leaf.
 };
 
 /// The leaves that would make nodes of an interface hang, where its own faces do not. In a thin
@@ -134,10 +151,15 @@ Splits grade(const Trees &trees, const GradingSettings &settings) {
   const int finest = trees.base_level() + settings.refinements;
   Splits splits;
   for (int level = 0; level < finest; ++level) {
-    std::vector<Quadrant> chosen = trees.grow(splits).quadrants;
-    std::erase_if(chosen, [&](const Quadrant &leaf) { return leaf.level != level; });
-    if (level >= coarsest) {
-      Level leaves(trees, std::move(chosen));
+    Leaves grown = trees.grow(splits);
+    grown.keep_if([&](const Quadrant &leaf) { return leaf.level == level; });
+    std::vector<Quadrant> chosen;
+    if (level < coarsest) {
+      for (std::size_t k = 0; k < grown.size(); ++k)
+        if (grown.owner[k] == trees.ranks().rank())
+          chosen.push_back(grown.quadrants[k]);
+    } else {
+      Level leaves(trees, std::move(grown));
       leaves.reach_interfaces();
       if (level >=
           trees.base_level()) // Foresees the last level's splits, from the interfaces' area.
@@ -166,19 +188,11 @@ Leaves grow_matched(const Trees &trees, Splits splits, const Place &place) {
     require_room(trees, static_cast<double>(splits.size()), place);
     Leaves leaves = trees.grow(splits);
     const std::vector<Quadrant> too_large = coarser_than_interface(trees, leaves);
-    if (too_large.empty())
+    if (!trees.ranks().any(!too_large.empty()))
       return leaves;
-    splits = splits_of(leaves.quadrants);
+    splits = leaves.own_splits(trees.ranks().rank());
     splits.insert(too_large.begin(), too_large.end());
   }
-}
-
-Splits splits_of(std::span<const Quadrant> leaves) {
-  Splits splits;
-  for (Quadrant quadrant : leaves)
-    while (quadrant.level > 0 && quadrant.parent().low == quadrant.low)
-      splits.insert(quadrant = quadrant.parent());
-  return splits;
 }
 
 } // namespace emi

@@ -18,6 +18,4 @@ Splits grade(const Trees &trees, const GradingSettings &settings);
 /// Throws an InputError at `place` if memory could not hold it.
 Leaves grow_matched(const Trees &trees, Splits splits, const Place &place);
 
-Splits splits_of(std::span<const Quadrant> leaves);
-
 } // namespace emi

@@ -50,11 +50,25 @@ SparseMatrix halved_and_balanced(const SparseMatrix &twice) {
   return a;
 }
 
-/// Ascends with the points.
-std::tuple<bool, Index, Index> contact_of(const Interface &interface, std::size_t p) {
-  const bool is_disc = p >= interface.membrane_points;
-  return {is_disc, interface.cell[p],
-          is_disc ? interface.neighbour[p - interface.membrane_points] : 0};
+/// The trace that reads x as `trace` reads P x. Each of its points names an entry once.
+Trace composed(const Trace &trace, const SparseMatrix &prolongation) {
+  Trace result{.start = {0}};
+  for (std::size_t p = 0; p < trace.size(); ++p) {
+    trace.for_terms(p, [&](Index row, double outer) {
+      for_entries(prolongation, row, [&](Index entry, double inner) {
+        std::size_t k = result.start.back();
+        while (k < result.index.size() && result.index[k] != entry)
+          ++k;
+        if (k == result.index.size()) {
+          result.index.push_back(entry);
+          result.weight.push_back(0);
+        }
+        result.weight[k] += outer * inner;
+      });
+    });
+    result.start.push_back(result.index.size());
+  }
+  return result;
 }
 
 Interface free_points(const Interface &all, const SparseMatrix &prolongation) {
@@ -92,14 +106,14 @@ Interface::TaggedSurface restricted(const SparseMatrix &prolongation,
   return result;
 }
 
-class FreeSpace final : public Space {
+class FreeSpace final : public SearchedSpace {
 public:
-  FreeSpace(std::unique_ptr<Space> all, SparseMatrix nodes, SparseMatrix points)
+  FreeSpace(std::unique_ptr<SearchedSpace> all, SparseMatrix nodes, SparseMatrix points)
       : all_(std::move(all)), nodes_(std::move(nodes)), points_(std::move(points)) {}
 
-  std::optional<Trace> locate(Region region, const Point &point) const override {
-    const std::optional<Trace> trace = all_->locate(region, point);
-    return trace ? composed(*trace, nodes_) : trace;
+  DomainSpace::Located nearest(Region region, const Point &point) const override {
+    const DomainSpace::Located found = all_->nearest(region, point);
+    return {composed(found.trace, nodes_), found.distance};
   }
 
   std::size_t piece_count(Region region) const override { return all_->piece_count(region); }
@@ -111,7 +125,7 @@ public:
   }
 
 private:
-  std::unique_ptr<Space> all_;
+  std::unique_ptr<SearchedSpace> all_;
   SparseMatrix nodes_, points_;
 };
 
@@ -132,7 +146,7 @@ FreeInterface without_hanging(const Interface &all, const SparseMatrix &prolonga
   SparseMatrix points{.columns = free.cell.size()};
   for (std::size_t p = 0; p < all.size(); ++p) {
     for_entries(prolongation, all.inner.index[p], [&](Index unknown, double weight) {
-      points.column.push_back(point_beside(free, unknown, all, p));
+      points.column.push_back(point_at(free, contact_of(all, p), unknown));
       points.value.push_back(weight);
     });
     points.start.push_back(points.column.size());
@@ -143,42 +157,28 @@ FreeInterface without_hanging(const Interface &all, const SparseMatrix &prolonga
   return {std::move(free), std::move(points)};
 }
 
-std::unique_ptr<Space> without_hanging(std::unique_ptr<Space> space, SparseMatrix prolongation,
-                                       SparseMatrix point_prolongation) {
+std::unique_ptr<SearchedSpace> without_hanging(std::unique_ptr<SearchedSpace> space,
+                                               SparseMatrix prolongation,
+                                               SparseMatrix point_prolongation) {
   return std::make_unique<FreeSpace>(std::move(space), std::move(prolongation),
                                      std::move(point_prolongation));
 }
 
-Index point_beside(const Interface &interface, Index unknown, const Interface &other,
-                   std::size_t beside) {
+ContactName contact_of(const Interface &interface, std::size_t point) {
+  if (point < interface.membrane_points)
+    return {0, interface.cell[point], 0};
+  return {1, interface.cell[point], interface.neighbour[point - interface.membrane_points]};
+}
+
+Index point_at(const Interface &interface, const ContactName &contact, Index unknown) {
   const auto key = [&](const Index &inner) {
     return std::pair(contact_of(interface, &inner - interface.inner.index.data()), inner);
   };
-  const auto wanted = std::pair(contact_of(other, beside), unknown);
+  const auto wanted = std::pair(contact, unknown);
   const auto found = std::ranges::lower_bound(interface.inner.index, wanted, {}, key);
   if (found == interface.inner.index.end() || key(*found) != wanted)
     throw std::logic_error("a point of an interface is interpolated from one that is not on it");
   return static_cast<Index>(found - interface.inner.index.begin());
-}
-
-Trace composed(const Trace &trace, const SparseMatrix &prolongation) {
-  Trace result{.start = {0}};
-  for (std::size_t p = 0; p < trace.size(); ++p) {
-    trace.for_terms(p, [&](Index row, double outer) {
-      for_entries(prolongation, row, [&](Index entry, double inner) {
-        std::size_t k = result.start.back();
-        while (k < result.index.size() && result.index[k] != entry)
-          ++k;
-        if (k == result.index.size()) {
-          result.index.push_back(entry);
-          result.weight.push_back(0);
-        }
-        result.weight[k] += outer * inner;
-      });
-    });
-    result.start.push_back(result.index.size());
-  }
-  return result;
 }
 
 } // namespace emi

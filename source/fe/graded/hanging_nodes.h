@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../interface.h"
+#include "../space.h"
 #include "../stiffness.h"
 
 /// The pieces of a tissue are first made with each domain's every node, numbered as unknowns are.
@@ -20,15 +20,15 @@ struct FreeInterface {
 /// same membrane or disc.
 FreeInterface without_hanging(const Interface &all, const SparseMatrix &prolongation);
 
-std::unique_ptr<Space> without_hanging(std::unique_ptr<Space> space, SparseMatrix prolongation,
-                                       SparseMatrix point_prolongation);
+std::unique_ptr<SearchedSpace> without_hanging(std::unique_ptr<SearchedSpace> space,
+                                               SparseMatrix prolongation,
+                                               SparseMatrix point_prolongation);
 
-/// The point of `interface` with this inner unknown, on the membrane or disc that holds point
-/// `beside` of `other`.
-Index point_beside(const Interface &interface, Index unknown, const Interface &other,
-                   std::size_t beside);
+/// Names a membrane or a disc, and ascends with their points.
+using ContactName = std::array<Index, 3>;
+ContactName contact_of(const Interface &interface, std::size_t point);
 
-/// The trace that reads x as `trace` reads P x. Each of its points names an entry once.
-Trace composed(const Trace &trace, const SparseMatrix &prolongation);
+/// The point of that membrane or disc with this inner unknown.
+Index point_at(const Interface &interface, const ContactName &contact, Index unknown);
 
 } // namespace emi

@@ -27,30 +27,40 @@ TaggedMesh elements_of(const Trees &trees, std::span<const Quadrant> leaves,
   return mesh;
 }
 
+std::vector<Index> find_fixed(const Trees &trees, const Leaves &leaves, const TaggedMesh &mesh) {
+  std::vector<Index> fixed;
+  for (Index leaf = 0; leaf < leaves.size(); ++leaf)
+    for (unsigned side = 0; side < face_count(mesh.type); ++side)
+      if (trees.wall(leaves.quadrants[leaf], side) == Trees::Wall::fixed)
+        for (const std::uint8_t corner : side_corners(mesh.type, trees.element_side(side)))
+          fixed.push_back(mesh.element(leaf)[corner]);
+  return fixed;
+}
+
 /// Also gives the mesh the surface tags of those faces.
-Topology find_faces(const Trees &trees, const Leaves &leaves, TaggedMesh &mesh) {
-  const auto add = [&](std::vector<Face> &faces, Index leaf, unsigned side) -> Face & {
+std::vector<Face> find_interfaces(const Trees &trees, const Leaves &leaves, TaggedMesh &mesh) {
+  const auto is_own_cell = [&](Index leaf) {
+    return mesh.domain[leaf] != bath_domain && leaves.owner[leaf] == trees.ranks().rank();
+  };
+  std::vector<Face> faces;
+  const auto add = [&](Index leaf, unsigned side, Index neighbour) {
+    if (mesh.domain[leaf] <= mesh.domain[neighbour] ||
+        !(is_own_cell(leaf) || is_own_cell(neighbour)))
+      return;
     Face &face = faces.emplace_back(face_of(mesh, leaf, trees.element_side(side)));
+    face.neighbour = neighbour;
     for (const Tag tag : trees.surface_tags(leaves.quadrants[leaf], side)) {
       mesh.face_tags.push_back(tag);
       for (const Index node : face.nodes())
         mesh.tagged_face_corners.push_back(node);
     }
-    return face;
   };
-  Topology topology;
-  for (Index leaf = 0; leaf < leaves.quadrants.size(); ++leaf)
-    for (unsigned side = 0; side < face_count(mesh.type); ++side)
-      if (const auto wall = trees.wall(leaves.quadrants[leaf], side); wall != Trees::Wall::none)
-        add(topology.boundary, leaf, side).is_enclosing = wall == Trees::Wall::enclosing;
-  for (const auto &[leaf, other, side, other_side] : leaves.meetings)
-    if (mesh.domain[leaf] > mesh.domain[other])
-      add(topology.interfaces, leaf, side).neighbour = other;
-    else if (mesh.domain[leaf] < mesh.domain[other])
-      add(topology.interfaces, other, other_side).neighbour = leaf;
-  std::ranges::sort(topology.interfaces, {},
-                    [](const Face &face) { return std::pair(face.element, face.side); });
-  return topology;
+  for (const auto &[leaf, other, side, other_side] : leaves.meetings) {
+    add(leaf, side, other);
+    add(other, other_side, leaf);
+  }
+  std::ranges::sort(faces, {}, [](const Face &face) { return std::pair(face.element, face.side); });
+  return faces;
 }
 
 /// Calls visit(point) for the middles of a quadrant's edges and faces, and for its own.
@@ -118,7 +128,8 @@ LeafMesh mesh_leaves(const Trees &trees, const Leaves &leaves) {
   const NodeNumbers nodes(trees, leaves.quadrants);
   LeafMesh result{.mesh = elements_of(trees, leaves.quadrants, nodes),
                   .hanging = find_hanging(trees, leaves.quadrants, nodes)};
-  result.topology = find_faces(trees, leaves, result.mesh);
+  result.interfaces = find_interfaces(trees, leaves, result.mesh);
+  result.fixed = find_fixed(trees, leaves, result.mesh);
   return result;
 }
 

@@ -8,8 +8,9 @@ namespace emi {
 
 /// A forest's leaves as elements, in their order.
 struct LeafMesh {
-  TaggedMesh mesh; ///< Conforming but for its hanging nodes.
-  Topology topology;
+  TaggedMesh mesh;              ///< Conforming but for its hanging nodes.
+  std::vector<Face> interfaces; ///< Of this rank's cells, as Topology lists them.
+  std::vector<Index> fixed;     ///< Nodes where the bath is held; some occur more than once.
   /// A row for each node. That of a hanging node interpolates it from the corners of the larger
   /// element's edge or face, none of which hangs; the others are empty.
   Trace hanging;

@@ -3,6 +3,8 @@
 #include "../trilinos_ml.h"
 #include "forest.h"
 
+#include <emi/base/questions.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -13,7 +15,7 @@ namespace {
 
 class P4estForest final : public Forest {
 public:
-  explicit P4estForest(const TaggedMesh &trees) {
+  P4estForest(const Communicator &ranks, const TaggedMesh &trees) : ranks_(ranks) {
     start_mpi();
     if (p4est_package_id < 0) {
       sc_set_log_defaults(nullptr, nullptr, SC_LP_SILENT);
@@ -40,17 +42,35 @@ public:
   }
 
   Leaves grow(const Splits &splits) const override {
-    const std::unique_ptr<p4est_t, Destroy> forest(p4est_new(
-        sc_MPI_COMM_SELF, connectivity_.get(), 0, nullptr, const_cast<Splits *>(&splits)));
-    p4est_refine(forest.get(), 1, is_split, nullptr);
-    p4est_balance(forest.get(), P4EST_CONNECT_FULL, nullptr);
-    Leaves leaves;
-    leaves.quadrants.resize(forest->local_num_quadrants);
-    leaves.meetings.reserve(P4EST_DIM * leaves.quadrants.size());
+    std::unique_ptr<p4est_t, Destroy> forest;
+    ranks_.in_library([&] {
+      forest.reset(p4est_new(ranks_.size() > 1 ? sc_MPI_COMM_WORLD : sc_MPI_COMM_SELF,
+                             connectivity_.get(), 0, nullptr, nullptr));
+    });
+    std::vector<std::vector<Quadrant>> by_level(deepest_level);
+    int levels = 0;
+    for (const Quadrant &split : splits) {
+      by_level[split.level].push_back(split);
+      levels = std::max(levels, split.level + 1);
+    }
+    by_level.resize(static_cast<std::size_t>(ranks_.max(levels)));
+    for (const std::vector<Quadrant> &level : by_level)
+      refine(*forest, level);
+
+    std::unique_ptr<p4est_ghost_t, Destroy> ghosts;
+    ranks_.in_library([&] {
+      p4est_balance(forest.get(), P4EST_CONNECT_FULL, nullptr);
+      p4est_partition(forest.get(), 0, nullptr);
+      ghosts.reset(p4est_ghost_new(forest.get(), P4EST_CONNECT_FULL));
+    });
+    if (forest->global_num_quadrants >= no_index)
+      throw InputError({}, "The graded mesh has more elements than can be numbered. Refine less.");
+    Leaves leaves = list_ghosts(*forest, *ghosts);
+    leaves.meetings.reserve(P4EST_DIM * leaves.size());
 #ifdef P4_TO_P8
-    p4est_iterate(forest.get(), nullptr, &leaves, add_leaf, add_meetings, add_edge, nullptr);
+    p4est_iterate(forest.get(), ghosts.get(), &leaves, add_leaf, add_meetings, add_edge, nullptr);
 #else
-    p4est_iterate(forest.get(), nullptr, &leaves, add_leaf, add_meetings, nullptr);
+    p4est_iterate(forest.get(), ghosts.get(), &leaves, add_leaf, add_meetings, nullptr);
 #endif
     return leaves;
   }
@@ -58,8 +78,62 @@ public:
 private:
   struct Destroy {
     void operator()(p4est_t *forest) const { p4est_destroy(forest); }
+    void operator()(p4est_ghost_t *ghosts) const { p4est_ghost_destroy(ghosts); }
     void operator()(p4est_connectivity_t *trees) const { p4est_connectivity_destroy(trees); }
   };
+
+  /// One level at a time, so that no rank ever has much more than its share.
+  void refine(p4est_t &forest, std::span<const Quadrant> splits) const {
+    std::vector<std::vector<Quadrant>> lists(ranks_.size());
+    int holder = 0;
+    for (const Quadrant &split : splits) {
+      const p4est_quadrant_t quadrant = converted(split);
+      holder = p4est_comm_find_owner(&forest, static_cast<p4est_locidx_t>(split.tree), &quadrant,
+                                     holder);
+      lists[holder].push_back(split);
+    }
+    std::vector<Quadrant> own = deliver(ranks_, std::move(lists));
+    std::ranges::sort(own);
+    forest.user_pointer = &own;
+    ranks_.in_library([&] {
+      p4est_refine(&forest, 0, is_split, nullptr);
+      p4est_partition(&forest, 0, nullptr);
+    });
+    forest.user_pointer = nullptr;
+  }
+
+  /// With room for this rank's leaves, between the ghosts of the ranks before it and after it.
+  static Leaves list_ghosts(const p4est_t &forest, p4est_ghost_t &ghosts) {
+    Leaves leaves;
+    const auto add = [&](const Quadrant &quadrant, int rank, p4est_locidx_t on_rank) {
+      leaves.quadrants.push_back(quadrant);
+      leaves.owner.push_back(rank);
+      leaves.number.push_back(static_cast<Index>(forest.global_first_quadrant[rank] + on_rank));
+    };
+    for (int rank = 0; rank < forest.mpisize; ++rank) {
+      for (p4est_locidx_t k = 0; rank == forest.mpirank && k < forest.local_num_quadrants; ++k)
+        add({}, rank, k);
+      for (p4est_locidx_t k = ghosts.proc_offsets[rank]; k < ghosts.proc_offsets[rank + 1]; ++k) {
+        const p4est_quadrant_t &ghost = *p4est_quadrant_array_index(&ghosts.ghosts, k);
+        add(converted(ghost.p.piggy3.which_tree, ghost), rank, ghost.p.piggy3.local_num);
+      }
+    }
+    return leaves;
+  }
+
+  static p4est_quadrant_t converted(const Quadrant &quadrant) {
+    const auto scaled = [&](int axis) {
+      return static_cast<p4est_qcoord_t>(quadrant.low[axis] << (P4EST_MAXLEVEL - deepest_level));
+    };
+    p4est_quadrant_t result{};
+    result.level = static_cast<std::int8_t>(quadrant.level);
+    result.x = scaled(0);
+    result.y = scaled(1);
+#ifdef P4_TO_P8
+    result.z = scaled(2);
+#endif
+    return result;
+  }
 
   static Quadrant converted(p4est_topidx_t tree, const p4est_quadrant_t &quadrant) {
     const auto scaled = [](p4est_qcoord_t x) {
@@ -73,17 +147,36 @@ private:
     return result;
   }
 
-  static Index leaf_number(const p4est_t *forest, p4est_topidx_t tree, p4est_locidx_t in_tree) {
-    return static_cast<Index>(p4est_tree_array_index(forest->trees, tree)->quadrants_offset +
-                              in_tree);
+  /// Where list_ghosts() has put a leaf that p4est_iterate() names.
+  template <typename Info>
+  static Index place_of(const Info &info, p4est_topidx_t tree, std::int8_t is_ghost,
+                        p4est_locidx_t id) {
+    const p4est_t &forest = *info.p4est;
+    const p4est_locidx_t before = info.ghost_layer->proc_offsets[forest.mpirank];
+    if (id < 0)
+      throw std::logic_error("p4est's ghost layer lacks a leaf");
+    if (is_ghost != 0)
+      return static_cast<Index>(id < before ? id : id + forest.local_num_quadrants);
+    return static_cast<Index>(before +
+                              p4est_tree_array_index(forest.trees, tree)->quadrants_offset + id);
+  }
+
+  /// The leaf on one side of a face or edge; if that is halved, the k-th.
+  template <typename Info, typename Side>
+  static Index place_of(const Info &info, const Side &side, int k = 0) {
+    return side.is_hanging != 0
+               ? place_of(info, side.treeid, side.is.hanging.is_ghost[k], side.is.hanging.quadid[k])
+               : place_of(info, side.treeid, side.is.full.is_ghost, side.is.full.quadid);
   }
 
   static int is_split(p4est_t *forest, p4est_topidx_t tree, p4est_quadrant_t *quadrant) {
-    return static_cast<const Splits *>(forest->user_pointer)->contains(converted(tree, *quadrant));
+    const auto &splits = *static_cast<const std::vector<Quadrant> *>(forest->user_pointer);
+    return !splits.empty() && quadrant->level == splits[0].level &&
+           std::ranges::binary_search(splits, converted(tree, *quadrant));
   }
 
   static void add_leaf(p4est_iter_volume_info_t *leaf, void *leaves) {
-    static_cast<Leaves *>(leaves)->quadrants[leaf_number(leaf->p4est, leaf->treeid, leaf->quadid)] =
+    static_cast<Leaves *>(leaves)->quadrants[place_of(*leaf, leaf->treeid, 0, leaf->quadid)] =
         converted(leaf->treeid, *leaf->quad);
   }
 
@@ -92,18 +185,13 @@ private:
       return;
     const p4est_iter_face_side_t *small = p4est_iter_fside_array_index(&face->sides, 0),
                                  *large = p4est_iter_fside_array_index(&face->sides, 1);
-    if (large->is_hanging != 0)
+    if (large->is_hanging != 0 ||
+        (small->is_hanging == 0 && place_of(*face, *large) < place_of(*face, *small)))
       std::swap(small, large);
-    const auto add = [&](p4est_locidx_t in_tree) {
+    for (int k = 0; k < (small->is_hanging != 0 ? P4EST_HALF : 1); ++k)
       static_cast<Leaves *>(leaves)->meetings.push_back(
-          {leaf_number(face->p4est, small->treeid, in_tree),
-           leaf_number(face->p4est, large->treeid, large->is.full.quadid),
+          {place_of(*face, *small, k), place_of(*face, *large),
            static_cast<std::uint8_t>(small->face), static_cast<std::uint8_t>(large->face)});
-    };
-    if (small->is_hanging != 0)
-      std::ranges::for_each(small->is.hanging.quadid, add);
-    else
-      add(small->is.full.quadid);
   }
 
 #ifdef P4_TO_P8
@@ -113,12 +201,11 @@ private:
       return;
     std::vector<Index> &around = static_cast<Leaves *>(leaves)->halved_edges.emplace_back();
     for (const p8est_iter_edge_side_t &side : sides)
-      around.push_back(
-          leaf_number(edge->p4est, side.treeid,
-                      side.is_hanging != 0 ? side.is.hanging.quadid[0] : side.is.full.quadid));
+      around.push_back(place_of(*edge, side));
   }
 #endif
 
+  const Communicator &ranks_;
   std::unique_ptr<p4est_connectivity_t, Destroy> connectivity_;
 };
 

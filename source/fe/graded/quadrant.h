@@ -31,7 +31,7 @@ struct Quadrant {
   auto operator<=>(const Quadrant &) const = default;
 };
 
-/// Describes a forest: the quadrants that have children.
+/// Describes a forest: the quadrants that have children. Each rank lists some of them.
 using Splits = std::set<Quadrant>;
 
 } // namespace emi

@@ -2,72 +2,129 @@
 #include "leaf_mesh.h"
 #include "leaf_tissue.h"
 
+#include <emi/base/questions.h>
+
 #include <algorithm>
+#include <map>
 
 namespace emi {
 namespace {
 
-/// Along Morton's curve, the axis with the highest differing bit decides; z wins a tie.
-bool precedes(const Quadrant &a, const Quadrant &b) {
-  if (a.tree != b.tree)
-    return a.tree < b.tree;
-  int deciding = 2;
-  for (int axis = 1; axis >= 0; --axis) {
-    const std::uint32_t best = a.low[deciding] ^ b.low[deciding], next = a.low[axis] ^ b.low[axis];
-    if (best < next && best < (best ^ next))
-      deciding = axis;
-  }
-  return a.low[deciding] < b.low[deciding];
-}
+/// A corner of a leaf, with the smallest quadrant of that leaf that has it.
+struct Spot {
+  Quadrant speck;
+  TreePoint point{};
+};
 
-/// Of `leaves`, the one that overlaps a quadrant at one of its corners.
-std::size_t leaf_at(const Trees &trees, std::span<const Quadrant> leaves, const Quadrant &quadrant,
-                    unsigned corner) {
-  Quadrant speck{quadrant.tree, deepest_level, trees.corner(quadrant, corner)};
-  for (int axis = 0; axis < 3; ++axis)
-    speck.low[axis] -= corner >> axis & 1U;
-  return std::ranges::upper_bound(leaves, speck, precedes) - leaves.begin() - 1;
-}
+struct Term {
+  Index entry = 0;
+  double weight = 0;
+};
 
-/// From the old basis's nodes to the new one's unknowns.
-Trace from_nodes(const Trees &trees, const LeafBasis &old_basis, const LeafBasis &basis) {
+/// Of each unknown, from its first leaf: so all ranks that have it get the same bits for it.
+std::vector<Spot> find_spots(const Trees &trees, const LeafBasis &basis) {
   const SparseMatrix &prolongation = basis.prolongation;
-  std::vector<std::size_t> corner_of(prolongation.columns);
-  for (std::size_t k = 0; k < basis.corners.size(); ++k)
-    if (const std::size_t first = prolongation.start[basis.corners[k]];
-        prolongation.start[basis.corners[k] + 1] == first + 1)
-      corner_of[prolongation.column[first]] = k;
-
-  Trace trace{.start = {0}};
-  for (const std::size_t k : corner_of) {
+  std::vector<Spot> spots(prolongation.columns);
+  std::vector<bool> is_found(spots.size());
+  for (std::size_t k = 0; k < basis.corners.size(); ++k) {
+    const std::size_t first = prolongation.start[basis.corners[k]];
+    if (prolongation.start[basis.corners[k] + 1] != first + 1 ||
+        is_found[prolongation.column[first]])
+      continue;
+    is_found[prolongation.column[first]] = true;
     const Quadrant &quadrant = basis.leaves.quadrants[k / trees.corners()];
     const unsigned corner = vtk_corner(k % trees.corners());
-    const std::size_t old = leaf_at(trees, old_basis.leaves.quadrants, quadrant, corner);
-    const std::array<double, 8> shares =
-        shares_at(trees, old_basis.leaves.quadrants[old], trees.corner(quadrant, corner));
-    for (unsigned j = 0; j < trees.corners(); ++j)
-      if (shares[j] > 0) {
-        trace.index.push_back(old_basis.corners[old * trees.corners() + j]);
-        trace.weight.push_back(shares[j]);
-      }
-    trace.start.push_back(trace.index.size());
+    const TreePoint point = trees.corner(quadrant, corner);
+    Spot &spot = spots[prolongation.column[first]] = {{quadrant.tree, deepest_level, point}, point};
+    for (int axis = 0; axis < 3; ++axis)
+      spot.speck.low[axis] -= corner >> axis & 1U;
   }
-  return trace;
+  return spots;
+}
+
+/// Appends the unknowns that give the value at a spot of an own leaf, each once.
+void add_terms(const Trees &trees, const LeafBasis &basis, const Spot &spot,
+               std::vector<Term> &terms) {
+  const std::size_t leaf = leaf_at(basis.leaves.quadrants, spot.speck);
+  const std::array<double, 8> shares = shares_at(trees, basis.leaves.quadrants[leaf], spot.point);
+  const SparseMatrix &prolongation = basis.prolongation;
+  const auto first = std::ssize(terms);
+  for (unsigned j = 0; j < trees.corners(); ++j) {
+    const Index node = basis.corners[leaf * trees.corners() + j];
+    for (std::size_t k = prolongation.start[node];
+         shares[j] > 0 && k < prolongation.start[node + 1]; ++k) {
+      auto term = std::ranges::find(terms.begin() + first, terms.end(), prolongation.column[k],
+                                    &Term::entry);
+      if (term == terms.end())
+        term = terms.insert(term, {prolongation.column[k]});
+      term->weight += shares[j] * prolongation.value[k];
+    }
+  }
+}
+
+/// Each answer is a row, whose entries are the answering rank's. This one has `old_size` entries.
+template <typename Question, typename Reply>
+Interpolation interpolation(const Communicator &ranks, Questions<Question, Term> questions,
+                            std::size_t old_size, const Reply &reply) {
+  Interpolation result{Trace{.start = {0}}};
+  std::vector<Halo::Ghost> ghosts;
+  std::map<std::pair<int, Index>, Index> ghost_of;
+  const auto source = [&](int rank, Index entry) {
+    if (rank == ranks.rank())
+      return entry;
+    const auto [found, is_new] = ghost_of.try_emplace({rank, entry}, old_size + ghosts.size());
+    if (is_new)
+      ghosts.push_back({found->second, rank, entry});
+    return found->second;
+  };
+  std::move(questions).ask(reply, [&](std::size_t, int rank, std::span<const Term> terms) {
+    for (const auto &[entry, weight] : terms) {
+      result.index.push_back(source(rank, entry));
+      result.weight.push_back(weight);
+    }
+    result.start.push_back(result.index.size());
+  });
+  result.source_count = old_size + ghosts.size();
+  result.halo = Halo(ranks, ghosts);
+  return result;
 }
 
 } // namespace
 
 TissueMap map_tissue(const Trees &trees, const LeafBasis &old_basis, const Interface &old_interface,
                      const LeafBasis &basis, const Interface &interface) {
-  TissueMap map{{composed(from_nodes(trees, old_basis, basis), old_basis.prolongation)},
-                {Trace{.start = {0}}}};
+  const Communicator &ranks = trees.ranks();
+  const std::vector<Spot> spots = find_spots(trees, basis);
+  std::vector<Quadrant> specks;
+  for (const Spot &spot : spots)
+    specks.push_back(spot.speck);
+  const std::vector<int> owner = old_basis.directory.owners_at(specks);
+
+  TissueMap map;
+  Questions<Spot, Term> unknowns(ranks);
+  for (std::size_t k = 0; k < spots.size(); ++k)
+    unknowns.add(owner[k], spots[k]);
+  map.unknowns = interpolation(ranks, std::move(unknowns), old_basis.prolongation.columns,
+                               [&](const Spot &spot, std::vector<Term> &terms) {
+                                 add_terms(trees, old_basis, spot, terms);
+                               });
+
+  struct PointSpot {
+    Spot inner;
+    ContactName contact;
+  };
+  Questions<PointSpot, Term> points(ranks);
   for (std::size_t p = 0; p < interface.size(); ++p) {
-    map.unknowns.for_terms(interface.inner.index[p], [&](Index unknown, double weight) {
-      map.points.index.push_back(point_beside(old_interface, unknown, interface, p));
-      map.points.weight.push_back(weight);
-    });
-    map.points.start.push_back(map.points.index.size());
+    const Index inner = interface.inner.index[p];
+    points.add(owner[inner], {spots[inner], contact_of(interface, p)});
   }
+  map.points = interpolation(ranks, std::move(points), old_interface.size(),
+                             [&](const PointSpot &point, std::vector<Term> &terms) {
+                               const std::size_t first = terms.size();
+                               add_terms(trees, old_basis, point.inner, terms);
+                               for (Term &term : std::span(terms).subspan(first))
+                                 term.entry = point_at(old_interface, point.contact, term.entry);
+                             });
   return map;
 }
 

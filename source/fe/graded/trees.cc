@@ -1,5 +1,8 @@
 #include "trees.h"
 
+#include "../congruence.h"
+
+#include <emi/base/parallel.h>
 #include <emi/base/point_algebra.h>
 
 #include <algorithm>
@@ -10,10 +13,32 @@
 namespace emi {
 namespace {
 
-std::optional<VoxelGrid> take_grid(Geometry &geometry) {
-  if (VoxelGrid *grid = std::get_if<VoxelGrid>(&geometry.shape))
+std::optional<VoxelGrid> take_grid(Trees::Source &source) {
+  if (VoxelGrid *grid = std::get_if<VoxelGrid>(&source))
     return std::move(*grid);
-  return {};
+  const LatticePlan *plan = std::get_if<LatticePlan>(&source);
+  if (plan == nullptr)
+    return {};
+  VoxelGrid grid = plan->build({});
+  grid.size = plan->voxels;
+  return grid;
+}
+
+/// The order of the trees is that of the leaves, and so of the bath's unknowns.
+TaggedMesh sorted_in_space(TaggedMesh mesh) {
+  std::vector<Point> centres;
+  for (std::size_t e = 0; e < mesh.element_count(); ++e)
+    centres.push_back(element_centroid(mesh, e));
+  const std::vector<Index> place = morton_ranks(centres);
+  std::vector<Index> corners(mesh.corners.size()), domain(place.size());
+  for (std::size_t e = 0; e < place.size(); ++e) {
+    std::ranges::copy(mesh.element(e), &corners[place[e] * corner_count(mesh.type)]);
+    domain[place[e]] = mesh.domain[e];
+  }
+  mesh.corners = std::move(corners);
+  mesh.domain = std::move(domain);
+  mesh.curved_nodes = std::vector<Point>();
+  return mesh;
 }
 
 TaggedMesh box_around(const VoxelGrid &grid) {
@@ -27,61 +52,92 @@ TaggedMesh box_around(const VoxelGrid &grid) {
 
 } // namespace
 
-Trees::Trees(Geometry geometry)
-    : grid_(take_grid(geometry)),
-      mesh_(grid_ ? box_around(*grid_) : std::get<TaggedMesh>(std::move(geometry.shape))),
+Trees::Trees(const Communicator &ranks, Source source, const Medium &medium, Log &log)
+    : ranks_(ranks), grid_(take_grid(source)),
+      mesh_(grid_ ? box_around(*grid_) : sorted_in_space(std::move(std::get<TaggedMesh>(source)))),
       tags_(mesh_), walls_(mesh_.element_count() * face_count(mesh_.type)),
-      forest_(dimension() == 2 ? make_quadtree_forest(mesh_) : make_octree_forest(mesh_)) {
+      forest_(dimension() == 2 ? make_quadtree_forest(ranks, mesh_)
+                               : make_octree_forest(ranks, mesh_)) {
+  if (const LatticePlan *plan = std::get_if<LatticePlan>(&source))
+    lattice_ = *plan;
   if (grid_) {
     base_level_ = static_cast<int>(std::bit_width(std::ranges::max(grid_->size) - 1));
     for (int axis = 0; axis < 3; ++axis)
       extent_[axis] = static_cast<std::uint32_t>(grid_->size[axis]) * (tree_length >> base_level_);
+  } else {
+    number_in_cells();
   }
-  for (const Face &face : find_topology(mesh_).boundary)
-    walls_[face.element * face_count(mesh_.type) + face.side] =
-        face.is_enclosing ? Wall::enclosing : Wall::hole;
+  find_walls(medium, log);
   for (const NamedField &field : mesh_.node_fields)
     is_label_.push_back(field.holds_labels());
 }
 
+void Trees::number_in_cells() {
+  std::vector<Domain> domains = split_into_domains(mesh_);
+  for_tasks(domains.size() - 1, [&](std::size_t c) { domains[c + 1].sort_in_space(); });
+  match_copies(std::span(domains).subspan(1));
+  for (std::size_t e = 0; e < mesh_.element_count(); ++e)
+    for (const Index node : mesh_.element(e))
+      corners_in_cell_.push_back(domains[mesh_.domain[e]].unknown_at(node));
+}
+
+void Trees::find_walls(const Medium &medium, Log &log) {
+  const auto wall_of = [&](const Face &face) -> Wall & {
+    return walls_[face.element * face_count(mesh_.type) + face.side];
+  };
+  std::vector<Face> boundary = find_topology(mesh_).boundary;
+  for (const Face &face : boundary)
+    wall_of(face) = Wall::insulated;
+  if (grid_) // Its tree counts as bath, which need not reach each side.
+    std::erase_if(boundary, [&](const Face &face) {
+      VoxelBox layer{{}, grid_->size};
+      const std::size_t axis = face.side / 2;
+      layer.low[axis] = face.side % 2 == 0 ? 0 : layer.high[axis] - 1;
+      layer.high[axis] = layer.low[axis] + 1;
+      return bath_voxels(layer) == 0;
+    });
+  for (const Face *face : find_fixed_faces(mesh_, boundary, tags_, medium, log))
+    wall_of(*face) = Wall::fixed;
+}
+
+double Trees::diameter() const {
+  const auto [low, high] = bounding_box(mesh_.nodes);
+  return norm(high - low);
+}
+
 Leaves Trees::grow(const Splits &splits) const {
   Leaves leaves = forest_->grow(splits);
-  std::vector<Index> number(leaves.quadrants.size(), no_index);
-  Index kept = 0;
-  for (std::size_t k = 0; k < number.size(); ++k)
-    if (std::ranges::equal(leaves.quadrants[k].low, extent_, std::less<>())) {
-      leaves.quadrants[kept] = leaves.quadrants[k];
-      number[k] = kept++;
-    }
-  leaves.quadrants.resize(kept);
-  for (Meeting &meeting : leaves.meetings) {
-    meeting.leaf = number[meeting.leaf];
-    meeting.other = number[meeting.other];
-  }
-  std::erase_if(leaves.meetings, [](const Meeting &meeting) {
-    return meeting.leaf == no_index || meeting.other == no_index;
-  });
-  for (std::vector<Index> &around : leaves.halved_edges) {
-    for (Index &leaf : around)
-      leaf = number[leaf];
-    std::erase(around, no_index);
-  }
+  leaves.keep_if(
+      [&](const Quadrant &leaf) { return std::ranges::equal(leaf.low, extent_, std::less<>()); });
   return leaves;
+}
+
+std::size_t Trees::bath_voxels(const VoxelBox &box) const {
+  if (lattice_)
+    return lattice_->bath_voxels(box);
+  std::size_t count = 0;
+  for (std::size_t k = box.low[2]; k < box.high[2]; ++k)
+    for (std::size_t j = box.low[1]; j < box.high[1]; ++j)
+      for (std::size_t i = box.low[0]; i < box.high[0]; ++i)
+        count += grid_->at(i, j, k) == bath_domain ? 1 : 0;
+  return count;
 }
 
 Index Trees::domain(const Quadrant &quadrant) const {
   if (!grid_)
     return mesh_.domain[quadrant.tree];
-  const int shift = deepest_level - base_level_;
-  const TreePoint low = quadrant.low, high = corner(quadrant, 7);
-  if (quadrant.level >= base_level_)
-    return grid_->at(low[0] >> shift, low[1] >> shift, low[2] >> shift);
-  for (std::size_t k = low[2] >> shift; k < high[2] >> shift; ++k)
-    for (std::size_t j = low[1] >> shift; j < high[1] >> shift; ++j)
-      for (std::size_t i = low[0] >> shift; i < high[0] >> shift; ++i)
-        if (grid_->at(i, j, k) != bath_domain)
-          return no_index;
-  return bath_domain;
+  const TreePoint high = corner(quadrant, 7);
+  VoxelBox box;
+  std::size_t voxels = 1;
+  for (int axis = 0; axis < 3; ++axis) {
+    box.low[axis] = quadrant.low[axis] >> (deepest_level - base_level_);
+    box.high[axis] = high[axis] >> (deepest_level - base_level_);
+    voxels *= box.high[axis] - box.low[axis];
+  }
+  if (quadrant.level < base_level_)
+    return bath_voxels(box) == voxels ? bath_domain : no_index;
+  const auto [i, j, k] = box.low;
+  return lattice_ ? lattice_->at(i, j, k) : grid_->at(i, j, k);
 }
 
 TreePoint Trees::corner(const Quadrant &quadrant, unsigned number) const {
@@ -97,12 +153,20 @@ TreePoint Trees::middle(const Quadrant &quadrant) const {
 }
 
 NodeKey Trees::key(Index tree, const TreePoint &point) const {
+  return key(mesh_.element(tree), point);
+}
+
+NodeKey Trees::key_in_cell(Index tree, const TreePoint &point) const {
+  return grid_ ? key(tree, point)
+               : key(std::span(corners_in_cell_).subspan(std::size_t{tree} * corners()), point);
+}
+
+NodeKey Trees::key(std::span<const Index> nodes, const TreePoint &point) const {
   if (grid_)
-    return {point[0], point[1], point[2]};
+    return {point[2], point[1], point[0]};
 
   // The point lies within one corner, edge or face of the tree, or within the tree. Measure it
   // from the lowest node of that, towards that node's neighbours in ascending order.
-  const std::span<const Index> nodes = mesh_.element(tree);
   const auto node = [&](unsigned corner) { return nodes[vtk_corner(corner)]; };
   unsigned held = 0, spanned = 0;
   for (int axis = 0; axis < 3; ++axis) {
@@ -170,9 +234,10 @@ bool Trees::is_on_side_of_tree(const Quadrant &quadrant, unsigned side) const {
 }
 
 Trees::Wall Trees::wall(const Quadrant &quadrant, unsigned side) const {
-  return is_on_side_of_tree(quadrant, side)
-             ? walls_[quadrant.tree * face_count(mesh_.type) + element_side(side)]
-             : Wall::none;
+  if (!is_on_side_of_tree(quadrant, side))
+    return Wall::none;
+  const Wall kind = walls_[quadrant.tree * face_count(mesh_.type) + element_side(side)];
+  return kind == Wall::fixed && domain(quadrant) != bath_domain ? Wall::insulated : kind;
 }
 
 std::vector<Tag> Trees::surface_tags(const Quadrant &quadrant, unsigned side) const {

@@ -1,0 +1,58 @@
+#include "linear_form.h"
+
+#include "cells.h"
+
+#include <emi/base/parallel.h>
+
+namespace emi {
+namespace {
+
+void add_cells(const DividedMesh &divided, std::span<const Index> first_unknown,
+               const Conductivity &sigma, Tissue &tissue) {
+  std::vector<const Patch *> patches;
+  for (const Index c :
+       list_cells(divided.mesh.cell_numbers, first_unknown, divided.original, tissue))
+    patches.push_back(&divided.domains[c + 1].patch());
+  std::vector<Stiffness> shapes = assemble_stiffness(patches, sigma);
+  measure_cells(shapes, tissue,
+                [&](std::size_t c) { return std::span(divided.domains[c + 1].patch().nodes); });
+  for (Stiffness &shape : shapes)
+    tissue.shapes.push_back(std::move(shape.matrix));
+}
+
+BathParts bath_parts(const Domain &bath, std::span<const Face> fixed, const Conductivity &sigma) {
+  const std::array patches{&bath.patch()};
+  BathParts parts{std::move(assemble_stiffness(patches, sigma).front()), bath.patch().nodes,
+                  connected_pieces(bath.patch())};
+  for (const Face &face : fixed)
+    for (const Index node : face.nodes())
+      parts.fixed.push_back(bath.unknown_at(node));
+  return parts;
+}
+
+} // namespace
+
+TissueParts discretise_linear(DividedMesh divided, const Medium &medium, const Place &place) {
+  std::vector<Domain> &domains = divided.domains;
+  std::vector<std::size_t> sizes;
+  for (const Domain &domain : domains)
+    sizes.push_back(domain.size());
+  std::vector<Index> first_unknown = first_unknowns(sizes, place);
+
+  TissueParts parts{{.dimension = divided.mesh.dimension()}, first_unknown[bath_domain]};
+  add_cells(divided, first_unknown, medium.intracellular, parts.tissue);
+  LumpedInterface lumped = lump_interface(divided.mesh, divided.interfaces, FaceTags(divided.mesh),
+                                          domains, first_unknown);
+  parts.tissue.interface = std::move(lumped.interface);
+  divided.mesh = {};
+  parts.bath = bath_parts(domains[bath_domain], divided.fixed, medium.extracellular);
+  require_contact(parts.tissue, place, [&](std::size_t c) {
+    const Patch &patch = domains[c + 1].patch();
+    return CellPieces{connected_pieces(patch), patch.nodes};
+  });
+  parts.space = make_space(std::move(domains), std::move(first_unknown), std::move(lumped.membrane),
+                           divided.diameter);
+  return parts;
+}
+
+} // namespace emi
