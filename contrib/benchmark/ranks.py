@@ -22,7 +22,7 @@ def run(options: argparse.Namespace, ranks: int) -> dict[str, Any]:
         for setting in ("Method=finite elements", f"Geometry/Lattice/Cells={side},{side},1",
                         f"Stimulus corner/Cells=1,2,{side + 1},{side + 2}",
                         f"Time/End={options.end}", "Output/Field interval=0",
-                        "Output/Checkpoint interval=0", "Output/Report=false"):
+                        "Output/Checkpoint interval=0", "Output/Report=false", *options.set):
             command += ["--set", setting]
         launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
         subprocess.run(launcher + command, check=True)
@@ -40,6 +40,8 @@ def main() -> None:
     parser.add_argument("--side", type=int, default=10, help="cells along x and along y")
     parser.add_argument("--end", type=float, default=2, help="ms")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE",
+                        help="passed on to emi run")
     options = parser.parse_args()
 
     print("| ranks | set-up, s | stepping, s | speed-up | iterations | MB | messages | kB "

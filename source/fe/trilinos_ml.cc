@@ -95,6 +95,16 @@ Teuchos::ParameterList ml_settings() {
   return list;
 }
 
+/// For a hierarchy that the project's cycle runs. That needs none of ML's smoothers, and solves a
+/// level of this size directly: a further one cost a tenth more iterations on a sheet of cells.
+Teuchos::ParameterList hierarchy_settings() {
+  Teuchos::ParameterList list = ml_settings();
+  list.set("smoother: type", "Jacobi");
+  list.set("coarse: type", "Jacobi");
+  list.set("coarse: max size", 4000);
+  return list;
+}
+
 /// For each of this rank's columns of an operator, its number among those of all ranks.
 std::vector<double> whole_columns(ML_Operator &matrix, const Epetra_Comm &ranks) {
   int own = matrix.invec_leng, end = 0;
@@ -131,16 +141,17 @@ SparseMatrix from_ml(ML_Operator &matrix, const Epetra_Comm &ranks) {
 
 /// ML estimates eigenvalues from a random stream that runs on through the process. Unless it is
 /// restarted, a hierarchy depends on those before it, and a resumed run differs in its last digits.
-Teuchos::ParameterList start_hierarchy(int rank) {
+Teuchos::ParameterList start_hierarchy(int rank, const Teuchos::ParameterList &settings) {
   ML_set_random_seed(1'000'003 * (1 + rank % 2000));
-  return ml_settings();
+  return settings;
 }
 
 class MlCycle final : public Preconditioner {
 public:
-  explicit MlCycle(const SparseMatrix &a, MPI_Comm ranks = MPI_COMM_SELF)
+  explicit MlCycle(const SparseMatrix &a, MPI_Comm ranks = MPI_COMM_SELF,
+                   const Teuchos::ParameterList &settings = ml_settings())
       : map_(row_map(a, ranks)), matrix_(to_epetra(a, map_)),
-        cycle_(*matrix_, start_hierarchy(map_.Comm().MyPID())), r_(map_), z_(map_) {
+        cycle_(*matrix_, start_hierarchy(map_.Comm().MyPID(), settings)), r_(map_), z_(map_) {
     if (cycle_.IsPreconditionerComputed() == 0)
       throw NumericalError("Trilinos ML could not build its hierarchy.");
   }
@@ -200,7 +211,7 @@ std::unique_ptr<Preconditioner> make_shared_ml(const Communicator &ranks,
 SharedHierarchy ml_hierarchy(const Communicator &ranks, SparseMatrix rows) {
   SharedHierarchy hierarchy;
   ranks.in_library([&] {
-    const MlCycle cycle(rows, MPI_COMM_WORLD);
+    const MlCycle cycle(rows, MPI_COMM_WORLD, hierarchy_settings());
     hierarchy = {cycle.coarse(&ML::Amat), cycle.coarse(&ML::Pmat)};
   });
   hierarchy.matrices.insert(hierarchy.matrices.begin(), std::move(rows));
