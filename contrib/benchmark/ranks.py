@@ -47,8 +47,10 @@ def main() -> None:
     print("| ranks | set-up, s | stepping, s | speed-up | iterations | MB | messages | kB "
           "| reductions | kB | activation, ms |\n" + "|---" * 11 + "|")
     single: dict[str, Any] = {}
-    for ranks in [1, *options.ranks]:
-        runs = [run(options, ranks) for _ in range(options.repeats)]
+    counts = [1, *options.ranks]
+    # In turns, so that a busy spell of the machine slows each alike.
+    rounds = [[run(options, ranks) for ranks in counts] for _ in range(options.repeats)]
+    for ranks, runs in zip(counts, zip(*rounds)):
         seconds = {part: statistics.median(r["seconds"][part] for r in runs)
                    for part in ("setup", "stepping")}
         last = runs[-1]

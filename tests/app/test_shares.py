@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import struct
 import subprocess
 import unittest
 
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
-from test_ranks import BRICKS, CASE, PAIR, ROOT, TAGGED, RankTest
+from test_ranks import BRICKS, CASE, PAIR, ROOT, TAGGED, TWO_TETRAHEDRA, RankTest
 
 AXON = CASE.with_name("coarse_axon.prm")
 FIRING = ["Output/Activation threshold=-60"]  # The mean of a long cell stays low.
@@ -69,6 +70,32 @@ def random_labels(chance):
     return labels
 
 
+def strip_of_squares(domains, field):
+    """A row of unit squares in VTK's legacy format, with field(x) at its nodes."""
+    count = len(domains)
+    nodes = [(x, y) for x in range(count + 1) for y in (0, 1)]
+    return "\n".join([
+        "# vtk DataFile Version 3.0\nstrip\nASCII\nDATASET UNSTRUCTURED_GRID",
+        f"POINTS {len(nodes)} double", *(f"{x} {y} 0" for x, y in nodes),
+        f"CELLS {count} {5 * count}",
+        *(f"4 {2 * k} {2 * k + 2} {2 * k + 3} {2 * k + 1}" for k in range(count)),
+        f"CELL_TYPES {count}", *["9"] * count,
+        f"CELL_DATA {count}\nSCALARS tag int\nLOOKUP_TABLE default", *map(str, domains),
+        f"POINT_DATA {len(nodes)}\nSCALARS level double\nLOOKUP_TABLE default",
+        *(str(field(x) * y) for x, y in nodes), ""])
+
+
+def read_records(folder):
+    data = (folder / "checkpoint.emi").read_bytes()
+    records, at = {}, 12
+    while at < len(data) - 4:
+        name, size = struct.unpack_from("<QQ", data, at)
+        at += 16 + name
+        records[data[at - name:at].decode()] = data[at:at + size]
+        at += size
+    return records
+
+
 class ShareTest(RankTest):
     def coincide(self, counts, settings, fields=("v", "u_i", "u_e"), case=None):
         """The ranks have the meshes of a single process, and its potentials at every node."""
@@ -102,6 +129,10 @@ class ShareTest(RankTest):
         meshes = self.coincide([2 + seed % 4], self.image(seed) + FOLLOWING + [
             "Grading/Bath coarsenings=3", "Grading/Layers=1", "Grading/Fine points=15,12,6"])
         self.assertGreater(len(meshes), 2)
+
+    def strip(self, domains, field=float):
+        file = self.write("strip.vtk", strip_of_squares(domains, field))
+        return [f"Geometry/Mesh/File={file}", "Geometry/Mesh/Extracellular tags=100"]
 
     def tagged(self, more):
         file = self.write("pair.geo", TAGGED + more)
@@ -195,6 +226,31 @@ class LongShares(ShareTest):
             file = self.write("cell.geo", shape + more + "\n")
             self.coincide([4], [f"Geometry/Mesh/File={file}",
                                 "Geometry/Mesh/Extracellular tags=100", *settings])
+
+    def test_a_field_that_is_whole_on_one_rank_alone_holds_no_labels(self):
+        strip = self.strip([100, 100, 1, 100, 100, 100, 100, 100, 2, 100, 100, 100],
+                           lambda x: 3 if x < 8 else 2.5)
+        self.coincide([2], strip + [FORMS[0], "Stimulus field/Current density=100 * level"])
+
+    def test_ranks_that_get_no_element(self):
+        self.coincide([5], self.strip([100, 1, 2]) + ["Adaptivity/Interval=0.02",
+                                                      "Adaptivity/Tolerance=1e-7"])
+        mesh = self.write("two.msh", TWO_TETRAHEDRA)
+        for form in FORMS:
+            self.coincide([4], [f"Geometry/Mesh/File={mesh}", "Geometry/Mesh/Extracellular tags=2",
+                                "Boundary/Fixed faces=none", form], ["v"])
+
+    def test_a_checkpoint_of_ranks_has_the_numbering_of_one_process(self):
+        case = self.write("linear.prm", LINEAR)
+        hexahedra = "Mesh.MeshSizeMax = 20; Mesh.SubdivisionAlgorithm = 2;\n"
+        for make in (lambda: self.image(0) + FORMS[:1], lambda: self.tagged("") + FORMS[2:],
+                     lambda: self.image(3) + FOLLOWING + ["Grading/Bath coarsenings=2"],
+                     lambda: self.tagged(hexahedra) + GRADED):
+            records = [read_records(self.simulate(ranks, make(), case=case).directory)
+                       for ranks in (1, 3)]
+            for name in "potential/cells", "potential/bath":
+                assert_allclose(*(np.frombuffer(r[name]) for r in records), rtol=0, atol=1e-6)
+            self.assertEqual(*(r["geometry"] for r in records))
 
     def test_a_graded_lattice_too_large_for_the_machine_is_refused(self):
         self.fails(2, "graded mesh.*for the 2 of its 2 ranks", ["Grading/Interface refinements=10"])
