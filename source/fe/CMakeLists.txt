@@ -35,7 +35,7 @@ emi_part(fe
     distributed/dealt_tissue.cc distributed/tissue_share.cc
     $<TARGET_OBJECTS:emi_fe_forests> graded/estimate.cc graded/graded_mesh.cc graded/grading.cc
     graded/hanging_nodes.cc graded/keys.cc graded/leaf_mesh.cc graded/leaf_tissue.cc
-    graded/leaf_dealing.cc graded/leaves.cc graded/tissue_map.cc graded/trees.cc
+    graded/leaf_dealing.cc graded/leaves.cc graded/tissue_map.cc graded/tree_source.cc graded/trees.cc
   USES base input geometry linear solver
   LIBRARIES ${libraries})
 add_subdirectory(cut)

@@ -105,6 +105,20 @@ TEST_F(Adaptivity, ItsFramesAreReportedAndComparedAndItsCheckpointStartsAnotherR
   EXPECT_TRUE(ends(run("other", after + Settings{"Adaptivity/Trial time=1"}), 2, {"a trial"}));
 }
 
+TEST_F(Adaptivity, AStoredMeshOfFormatOneStillResumes) {
+  const std::filesystem::path stored = source_path("tests/app/checkpoint-format-1-adapted");
+  std::filesystem::create_directory(scratch.path() / "run");
+  for (const char *name : {"checkpoint.emi", "probes.csv"})
+    std::filesystem::copy(stored / name, scratch.path() / "run");
+  const Outcome resumed = emi({"run", stored / "case.prm", "--resume", "--output", "run"});
+  ASSERT_TRUE(ends(resumed, 0));
+  EXPECT_TRUE(holds(resumed.out, {"The checkpoint's mesh", "Resumed at t = 0.5 ms"}));
+  // The solves leave 1e-8 mV in each step, and u_e spans about 0.003 mV.
+  EXPECT_LT(largest_difference(read_table(scratch.path() / "run/probes.csv"),
+                               Result(stored / "case.prm", {}).probes),
+            1e-4);
+}
+
 TEST_F(Adaptivity, IsRefusedWithFiniteDifferences) {
   EXPECT_TRUE(ends(run("out", during + Settings{"Method=auto"}), 2,
                    {"Adaptivity/Interval", "Method = finite elements"}));
