@@ -133,8 +133,13 @@ void complete(RunDescription &description, const CaseOptions &options, int threa
   description.threads = threads;
 }
 
-Discretisation discretise_whole(const Section &root, const Medium &medium, Log &log,
-                                const std::function<void(const std::string &)> &announce) {
+namespace {
+
+/// The description lacks what complete() adds.
+Discretisation discretise_whole(const Section &root, const Medium &medium, int threads, Log &log) {
+  const auto announce = [&](const std::string &method) {
+    log.info(fmt::format("Method: {}, on {} thread{}", method, threads, threads == 1 ? "" : "s"));
+  };
   if (uses_cut_elements(root)) {
     LevelSets sets = build_level_sets(root, log);
     const RunDescription description{.method = "cut finite elements"};
@@ -162,6 +167,8 @@ Discretisation discretise_whole(const Section &root, const Medium &medium, Log &
   return {discretiser(std::move(geometry), medium, root, log), description};
 }
 
+} // namespace
+
 Discretisation discretise(const Section &root, const CaseOptions &options, Log &log) {
   const int threads = start_threads(options.threads);
   const Place place = root.subsection("Geometry").place();
@@ -170,9 +177,7 @@ Discretisation discretise(const Section &root, const CaseOptions &options, Log &
   if (lattice)
     require_memory(estimate_memory(*lattice), "This lattice", place);
 
-  Discretisation whole = discretise_whole(root, medium, log, [&](const std::string &method) {
-    log.info(fmt::format("Method: {}, on {} thread{}", method, threads, threads == 1 ? "" : "s"));
-  });
+  Discretisation whole = discretise_whole(root, medium, threads, log);
   complete(whole.description, options, threads);
   const ProblemSize size = size_of(whole.tissue, whole.description.method != "finite differences");
   log_size(size, log);

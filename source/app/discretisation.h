@@ -37,10 +37,6 @@ struct Discretisation {
   std::unique_ptr<AdaptiveMesh> mesh; ///< Null unless it is adaptive.
 };
 
-/// Builds the geometry, calls announce(the method's name), and discretises it in this process. The
-/// description lacks what complete() adds.
-Discretisation discretise_whole(const Section &root, const Medium &medium, Log &log,
-                                const std::function<void(const std::string &)> &announce);
 void complete(RunDescription &description, const CaseOptions &options, int threads);
 
 /// Starts the threads, builds the geometry and discretises it, unless memory cannot hold the run.

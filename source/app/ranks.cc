@@ -74,7 +74,7 @@ Discretisation build_and_deal(const Communicator &ranks, const Section &root, co
                               Log &log) {
   Tissue whole;
   if (ranks.is_first())
-    whole = discretise_whole(root, medium, log, [](const std::string &) {}).tissue;
+    whole = cut_element_discretiser()(build_level_sets(root, log), medium, root, log);
   return {deal_cut_elements(ranks, std::move(whole), root, log)};
 }
 

@@ -1,9 +1,8 @@
 #include <emi/base/halo.h>
 
-namespace emi {
+#include <emi/base/questions.h>
 
-Halo::Halo(const Communicator &ranks, std::vector<Neighbour> neighbours)
-    : ranks_(&ranks), neighbours_(std::move(neighbours)) {}
+namespace emi {
 
 Halo::Halo(const Communicator &ranks, std::span<const Ghost> ghosts,
            const std::function<Index(Index)> &entry_of)
@@ -13,12 +12,9 @@ Halo::Halo(const Communicator &ranks, std::span<const Ghost> ghosts,
     entries[ghost.owner].push_back(ghost.entry);
     names[ghost.owner].push_back(ghost.name);
   }
-  std::vector<std::string> requests;
-  for (const std::vector<Index> &list : names)
-    requests.push_back(to_bytes(list));
-  requests = ranks.all_to_all(std::move(requests));
+  std::vector<std::vector<Index>> wanted = swap_lists(ranks, std::move(names));
   for (int rank = 0; rank < ranks.size(); ++rank) {
-    Neighbour neighbour{rank, from_bytes<Index>(requests[rank]), std::move(entries[rank])};
+    Neighbour neighbour{rank, std::move(wanted[rank]), std::move(entries[rank])};
     if (entry_of)
       for (Index &entry : neighbour.own)
         entry = entry_of(entry);

@@ -2,8 +2,6 @@
 
 #include "cells.h"
 
-#include <emi/base/parallel.h>
-
 namespace emi {
 namespace {
 
@@ -39,7 +37,7 @@ TissueParts discretise_linear(DividedMesh divided, const Medium &medium, const P
     sizes.push_back(domain.size());
   std::vector<Index> first_unknown = first_unknowns(sizes, place);
 
-  TissueParts parts{{.dimension = divided.mesh.dimension()}, first_unknown[bath_domain]};
+  TissueParts parts{{.dimension = divided.mesh.dimension()}};
   add_cells(divided, first_unknown, medium.intracellular, parts.tissue);
   LumpedInterface lumped = lump_interface(divided.mesh, divided.interfaces, FaceTags(divided.mesh),
                                           domains, first_unknown);

@@ -9,7 +9,6 @@ namespace emi {
 struct TissueParts {
   /// Without its bath and space. The shape of another rank's cell is no_index.
   Tissue tissue;
-  Index first_in_bath = 0;
   BathParts bath;
   std::unique_ptr<SearchedSpace> space;
 };

@@ -22,7 +22,6 @@ public:
   };
 
   Halo() = default;
-  Halo(const Communicator &ranks, std::vector<Neighbour> neighbours);
   /// Tells the owners. entry_of(name) finds an own entry; without it, the name is the entry.
   Halo(const Communicator &ranks, std::span<const Ghost> ghosts,
        const std::function<Index(Index)> &entry_of = {});

@@ -23,7 +23,7 @@ public:
     tissue_.distribution = shared_;
     for (const Cell &cell : tissue_.cells)
       first_.push_back(cell.first_unknown);
-    first_.push_back(parts_.first_in_bath);
+    first_.push_back(static_cast<Index>(names_.size() - bath_owner_.size()));
   }
 
   JoinedTissue join(const ElementSettings &settings, Log &log) && {
@@ -178,8 +178,7 @@ private:
   BathParts renumbered_bath() {
     const BathParts old = std::move(parts_.bath);
     const auto entry = [&, first = tissue_.intracellular_unknowns()](Index k) {
-      const Index unknown = unknown_[first_.back() + k];
-      return unknown == no_index ? no_index : static_cast<Index>(unknown - first);
+      return static_cast<Index>(unknown_[first_.back() + k] - first);
     };
     BathParts bath;
     const SparseMatrix &from = old.stiffness.matrix;

@@ -8,8 +8,6 @@
 
 #include <emi/base/parallel.h>
 
-#include <numeric>
-
 namespace emi {
 namespace {
 

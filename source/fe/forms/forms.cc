@@ -175,7 +175,6 @@ TissueParts discretise_form(DividedMesh divided, const Medium &medium,
     follow_curves(mesh, *element, conductors);
 
   TissueParts parts{{.dimension = mesh.dimension()},
-                    conductors[bath_domain].first_unknown,
                     bath_parts(*element, conductors[bath_domain], divided.fixed, rule)};
   add_cells(*element, divided, conductors, parts.tissue);
   InterfacePoints points = place_interface_points(divided, conductors, rule);

@@ -50,27 +50,6 @@ SparseMatrix halved_and_balanced(const SparseMatrix &twice) {
   return a;
 }
 
-/// The trace that reads x as `trace` reads P x. Each of its points names an entry once.
-Trace composed(const Trace &trace, const SparseMatrix &prolongation) {
-  Trace result{.start = {0}};
-  for (std::size_t p = 0; p < trace.size(); ++p) {
-    trace.for_terms(p, [&](Index row, double outer) {
-      for_entries(prolongation, row, [&](Index entry, double inner) {
-        std::size_t k = result.start.back();
-        while (k < result.index.size() && result.index[k] != entry)
-          ++k;
-        if (k == result.index.size()) {
-          result.index.push_back(entry);
-          result.weight.push_back(0);
-        }
-        result.weight[k] += outer * inner;
-      });
-    });
-    result.start.push_back(result.index.size());
-  }
-  return result;
-}
-
 Interface free_points(const Interface &all, const SparseMatrix &prolongation) {
   Interface free;
   for (const NamedField &field : all.fields)
@@ -179,6 +158,26 @@ Index point_at(const Interface &interface, const ContactName &contact, Index unk
   if (found == interface.inner.index.end() || key(*found) != wanted)
     throw std::logic_error("a point of an interface is interpolated from one that is not on it");
   return static_cast<Index>(found - interface.inner.index.begin());
+}
+
+Trace composed(const Trace &trace, const SparseMatrix &prolongation) {
+  Trace result{.start = {0}};
+  for (std::size_t p = 0; p < trace.size(); ++p) {
+    trace.for_terms(p, [&](Index row, double outer) {
+      for_entries(prolongation, row, [&](Index entry, double inner) {
+        std::size_t k = result.start.back();
+        while (k < result.index.size() && result.index[k] != entry)
+          ++k;
+        if (k == result.index.size()) {
+          result.index.push_back(entry);
+          result.weight.push_back(0);
+        }
+        result.weight[k] += outer * inner;
+      });
+    });
+    result.start.push_back(result.index.size());
+  }
+  return result;
 }
 
 } // namespace emi

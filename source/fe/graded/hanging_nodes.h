@@ -31,4 +31,7 @@ ContactName contact_of(const Interface &interface, std::size_t point);
 /// The point of that membrane or disc with this inner unknown.
 Index point_at(const Interface &interface, const ContactName &contact, Index unknown);
 
+/// The trace that reads x as `trace` reads P x. Each of its points names an entry once.
+Trace composed(const Trace &trace, const SparseMatrix &prolongation);
+
 } // namespace emi

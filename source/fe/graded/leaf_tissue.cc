@@ -122,9 +122,7 @@ public:
   /// `prolongation` is that of basis().
   TissueParts parts(const Medium &medium, const SparseMatrix &prolongation) && {
     names_.clear();
-    TissueParts result{{.dimension = mesh_.dimension()},
-                       first_unknown_[bath_domain],
-                       bath_parts(medium.extracellular)};
+    TissueParts result{{.dimension = mesh_.dimension()}, bath_parts(medium.extracellular)};
     add_cells(medium.intracellular, result.tissue);
     LumpedInterface all =
         lump_interface(mesh_, leaves_.interfaces, FaceTags(mesh_), domains_, first_node_);

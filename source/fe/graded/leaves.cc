@@ -80,9 +80,8 @@ Splits sent_home(const Communicator &ranks, Splits splits) {
     return splits;
   std::vector<std::vector<Quadrant>> lists(ranks.size());
   for (const Quadrant &split : splits) {
-    std::uint64_t hash = 0;
-    for (const std::uint32_t part : {split.tree, split.low[0], split.low[1], split.low[2]})
-      hash = (hash ^ hash >> 29 ^ part) * 0x9e3779b97f4a7c15;
+    const std::uint64_t hash =
+        hash_of(std::array{split.tree, split.low[0], split.low[1], split.low[2]});
     lists[(hash >> 32) % ranks.size()].push_back(split);
   }
   const std::vector<Quadrant> own = deliver(ranks, std::move(lists));

@@ -35,12 +35,7 @@ public:
 
 private:
   struct Hash {
-    std::size_t operator()(const NodeKey &key) const noexcept {
-      std::uint64_t hash = 0;
-      for (const Index part : key)
-        hash = (hash ^ hash >> 29 ^ part) * 0x9e3779b97f4a7c15;
-      return hash;
-    }
+    std::size_t operator()(const NodeKey &key) const noexcept { return hash_of(key); }
   };
 
   const Trees &trees_;

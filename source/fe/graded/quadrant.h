@@ -31,6 +31,13 @@ struct Quadrant {
   auto operator<=>(const Quadrant &) const = default;
 };
 
+inline std::uint64_t hash_of(std::span<const std::uint32_t> parts) {
+  std::uint64_t hash = 0;
+  for (const std::uint32_t part : parts)
+    hash = (hash ^ hash >> 29 ^ part) * 0x9e3779b97f4a7c15;
+  return hash;
+}
+
 /// Describes a forest: the quadrants that have children. Each rank lists some of them.
 using Splits = std::set<Quadrant>;
 

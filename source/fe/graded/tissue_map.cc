@@ -4,7 +4,6 @@
 
 #include <emi/base/questions.h>
 
-#include <algorithm>
 #include <map>
 
 namespace emi {
@@ -42,24 +41,18 @@ std::vector<Spot> find_spots(const Trees &trees, const LeafBasis &basis) {
   return spots;
 }
 
-/// Appends the unknowns that give the value at a spot of an own leaf, each once.
-void add_terms(const Trees &trees, const LeafBasis &basis, const Spot &spot,
-               std::vector<Term> &terms) {
+/// From the unknowns to the value at a spot of an own leaf.
+Trace trace_at(const Trees &trees, const LeafBasis &basis, const Spot &spot) {
   const std::size_t leaf = leaf_at(basis.leaves.quadrants, spot.speck);
   const std::array<double, 8> shares = shares_at(trees, basis.leaves.quadrants[leaf], spot.point);
-  const SparseMatrix &prolongation = basis.prolongation;
-  const auto first = std::ssize(terms);
-  for (unsigned j = 0; j < trees.corners(); ++j) {
-    const Index node = basis.corners[leaf * trees.corners() + j];
-    for (std::size_t k = prolongation.start[node];
-         shares[j] > 0 && k < prolongation.start[node + 1]; ++k) {
-      auto term = std::ranges::find(terms.begin() + first, terms.end(), prolongation.column[k],
-                                    &Term::entry);
-      if (term == terms.end())
-        term = terms.insert(term, {prolongation.column[k]});
-      term->weight += shares[j] * prolongation.value[k];
+  Trace nodes;
+  for (unsigned j = 0; j < trees.corners(); ++j)
+    if (shares[j] > 0) {
+      nodes.index.push_back(basis.corners[leaf * trees.corners() + j]);
+      nodes.weight.push_back(shares[j]);
     }
-  }
+  nodes.start = {0, nodes.index.size()};
+  return composed(nodes, basis.prolongation);
 }
 
 /// Each answer is a row, whose entries are the answering rank's. This one has `old_size` entries.
@@ -104,10 +97,13 @@ TissueMap map_tissue(const Trees &trees, const LeafBasis &old_basis, const Inter
   Questions<Spot, Term> unknowns(ranks);
   for (std::size_t k = 0; k < spots.size(); ++k)
     unknowns.add(owner[k], spots[k]);
-  map.unknowns = interpolation(ranks, std::move(unknowns), old_basis.prolongation.columns,
-                               [&](const Spot &spot, std::vector<Term> &terms) {
-                                 add_terms(trees, old_basis, spot, terms);
-                               });
+  map.unknowns = interpolation(
+      ranks, std::move(unknowns), old_basis.prolongation.columns,
+      [&](const Spot &spot, std::vector<Term> &terms) {
+        trace_at(trees, old_basis, spot).for_terms(0, [&](Index unknown, double weight) {
+          terms.push_back({unknown, weight});
+        });
+      });
 
   struct PointSpot {
     Spot inner;
@@ -118,13 +114,13 @@ TissueMap map_tissue(const Trees &trees, const LeafBasis &old_basis, const Inter
     const Index inner = interface.inner.index[p];
     points.add(owner[inner], {spots[inner], contact_of(interface, p)});
   }
-  map.points = interpolation(ranks, std::move(points), old_interface.size(),
-                             [&](const PointSpot &point, std::vector<Term> &terms) {
-                               const std::size_t first = terms.size();
-                               add_terms(trees, old_basis, point.inner, terms);
-                               for (Term &term : std::span(terms).subspan(first))
-                                 term.entry = point_at(old_interface, point.contact, term.entry);
-                             });
+  map.points = interpolation(
+      ranks, std::move(points), old_interface.size(),
+      [&](const PointSpot &point, std::vector<Term> &terms) {
+        trace_at(trees, old_basis, point.inner).for_terms(0, [&](Index unknown, double weight) {
+          terms.push_back({point_at(old_interface, point.contact, unknown), weight});
+        });
+      });
   return map;
 }
 
