@@ -98,7 +98,7 @@ def read_records(folder):
 
 class ShareTest(RankTest):
     def coincide(self, counts, settings, fields=("v", "u_i", "u_e"), case=None):
-        """The ranks have the meshes of a single process, and its potentials at every node."""
+        """The ranks have one process's meshes, and its potentials at the first mesh's nodes."""
         case = case or self.write("linear.prm", LINEAR)
         single = self.simulate(1, settings, case=case)
 
