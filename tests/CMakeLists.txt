@@ -8,8 +8,10 @@ set_source_files_properties(support/support.cc PROPERTIES COMPILE_DEFINITIONS
   "EMI_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";EMI_BINARY_DIR=\"${PROJECT_BINARY_DIR}\"")
 
 foreach(part IN LISTS EMI_PARTS)
-  add_subdirectory(${part})
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part})
+    add_subdirectory(${part})
+  endif()
 endforeach()
 add_subdirectory(cookbook)
-add_subdirectory(interface)
+add_subdirectory(runner)
 add_subdirectory(manual)

@@ -6,6 +6,7 @@
 #include <emi/base/machine.h>
 #include <emi/fd/finite_differences.h>
 #include <emi/linear/conjugate_gradients.h>
+#include <emi/parallel/threads.h>
 
 #include <HYPRE.h>
 #include <HYPRE_parcsr_ls.h>

@@ -7,12 +7,12 @@
 #include "fe/bath.h"
 #include "fe/trilinos_ml.h"
 
-#include <emi/base/machine.h>
 #include <emi/base/timer.h>
 #include <emi/fe/finite_elements.h>
 #include <emi/linear/conjugate_gradients.h>
 #include <emi/linear/direct_solver.h>
 #include <emi/linear/multigrid.h>
+#include <emi/parallel/threads.h>
 
 #include <fmt/core.h>
 #include <omp.h>

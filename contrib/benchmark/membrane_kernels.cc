@@ -1,8 +1,8 @@
 // Times a membrane model's kernels on one core: membrane_kernels [MODEL [PATCHES]]
 
-#include <emi/base/machine.h>
 #include <emi/base/text.h>
 #include <emi/membrane/patches.h>
+#include <emi/parallel/threads.h>
 
 #include <fmt/core.h>
 

@@ -33,7 +33,7 @@ set(EMI_PYTHON_DIR lib/python3/dist-packages CACHE STRING "Where the Python modu
 install(DIRECTORY contrib/python/emi DESTINATION ${EMI_PYTHON_DIR} PATTERN __pycache__ EXCLUDE)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/emi)
-install(TARGETS emi_interface EXPORT emi)
+install(TARGETS emi_runner EXPORT emi)
 install(FILES include/emi/emi.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/emi)
 install(EXPORT emi NAMESPACE emi:: FILE emi-config.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(emi-config-version.cmake COMPATIBILITY AnyNewerVersion)

@@ -1,17 +1,19 @@
 # The flags that all of the project's own code is compiled with.
 add_library(emi_flags INTERFACE)
-target_include_directories(emi_flags INTERFACE ${PROJECT_SOURCE_DIR}/include)
 target_compile_options(emi_flags INTERFACE
-  -fno-math-errno -Wall -Wextra -Wno-missing-field-initializers -Wno-psabi
+  -fno-math-errno -fno-semantic-interposition -fvisibility-inlines-hidden
+  -Wall -Wextra -Wno-missing-field-initializers -Wno-psabi
   $<$<BOOL:${EMI_WERROR}>:-Werror>)
 target_link_libraries(emi_flags INTERFACE OpenMP::OpenMP_CXX fmt::fmt)
 
 # emi_part(NAME [TUNED] SOURCES ... [USES parts...] [LIBRARIES ...] [HOT sources...])
 # makes the library emi_NAME. HOT sources hold inner loops, and are vectorised harder. They, and all
 # of a TUNED part, are compiled for EMI_ARCH; the rest is the same on every processor.
+# A part offers the headers in its include/, and sees those of the parts that it uses and no others.
 function(emi_part name)
   cmake_parse_arguments(PART "TUNED" "" "SOURCES;USES;LIBRARIES;HOT" ${ARGN})
   add_library(emi_${name} STATIC ${PART_SOURCES} ${PART_HOT})
+  target_include_directories(emi_${name} PUBLIC include PRIVATE .)
   list(TRANSFORM PART_USES PREPEND emi_)
   target_link_libraries(emi_${name} PUBLIC emi_flags ${PART_USES} PRIVATE ${PART_LIBRARIES})
   if(PART_TUNED)

@@ -7,7 +7,7 @@
 #include <app/discretisation.h>
 
 #include <emi/base/text.h>
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <cstdio>
 

@@ -26,29 +26,29 @@ emi_part(app
   SOURCES
     adaptation.cc
     case.cc
-    cell_command.cc
     command_line.cc
-    command_table.cc
     discretisation.cc
-    init_command.cc
     interruption.cc
-    manual_commands.cc
-    mesh_build_command.cc
-    mesh_info_command.cc
-    parameters_command.cc
     progress.cc
     ranks.cc
-    result_commands.cc
-    run_command.cc
-    sweep_command.cc
-    sweep_points.cc
     version.cc
+    commands/cell_command.cc
+    commands/command_table.cc
+    commands/init_command.cc
+    commands/manual_commands.cc
+    commands/mesh_build_command.cc
+    commands/mesh_info_command.cc
+    commands/parameters_command.cc
+    commands/result_commands.cc
+    commands/run_command.cc
+    commands/sweep_command.cc
+    commands/sweep_points.cc
     ${examples}
     ${finite_elements}
   USES ${other_parts}
   LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json)
-set_source_files_properties(command_line.cc init_command.cc manual_commands.cc PROPERTIES
-  COMPILE_OPTIONS -O0)
+set_source_files_properties(command_line.cc commands/init_command.cc commands/manual_commands.cc
+  PROPERTIES COMPILE_OPTIONS -O0)
 set_source_files_properties(version.cc PROPERTIES COMPILE_DEFINITIONS
   "EMI_VERSION=\"${PROJECT_VERSION}\";EMI_ARCH=\"${EMI_ARCH}\"")
 

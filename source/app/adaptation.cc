@@ -1,8 +1,8 @@
 #include "adaptation.h"
 
-#include <emi/base/archive.h>
-#include <emi/base/machine.h>
-#include <emi/solver/distribution.h>
+#include <emi/parallel/archive.h>
+#include <emi/parallel/shared_memory.h>
+#include <emi/tissue/distribution.h>
 
 #include <fmt/core.h>
 

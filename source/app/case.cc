@@ -1,9 +1,9 @@
 #include "case.h"
 #include "discretisation.h"
 
-#include <emi/base/machine.h>
 #include <emi/fd/finite_differences.h>
 #include <emi/fe/finite_elements.h>
+#include <emi/parallel/threads.h>
 
 #include <cstdio>
 

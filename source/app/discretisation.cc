@@ -4,6 +4,7 @@
 #include <emi/fd/finite_differences.h>
 #include <emi/fe/finite_elements.h>
 #include <emi/geometry/lattice.h>
+#include <emi/parallel/threads.h>
 
 #include <fmt/core.h>
 

@@ -5,8 +5,8 @@
 #include <emi/geometry/geometry.h>
 #include <emi/geometry/level_set.h>
 #include <emi/output/results.h>
-#include <emi/solver/medium.h>
-#include <emi/solver/memory.h>
+#include <emi/stepping/memory.h>
+#include <emi/tissue/medium.h>
 
 namespace emi {
 

@@ -1,7 +1,9 @@
 #include "ranks.h"
 
 #include <emi/base/machine.h>
-#include <emi/solver/distribution.h>
+#include <emi/parallel/shared_memory.h>
+#include <emi/parallel/threads.h>
+#include <emi/tissue/distribution.h>
 
 #include <fmt/core.h>
 #include <omp.h>

@@ -2,6 +2,7 @@
 
 #include <emi/fe/cut_elements.h>
 #include <emi/fe/finite_elements.h>
+#include <emi/parallel/mpi_ranks.h>
 
 namespace emi {
 

@@ -1,4 +1,4 @@
-#include "control_groups.h"
+#include <emi/base/control_groups.h>
 
 #include <emi/base/text.h>
 

@@ -2,4 +2,4 @@ emi_part(fd TUNED
   SOURCES finite_differences.cc grid_bath.cc grid_cells.cc grid_interface.cc grid_multigrid.cc
     grid_space.cc
   HOT grid_operator.cc grid_transfer.cc
-  USES solver)
+  USES tissue)

@@ -2,7 +2,7 @@
 
 #include "grid_multigrid.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

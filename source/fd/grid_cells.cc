@@ -1,6 +1,6 @@
 #include "grid_cells.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <algorithm>
 #include <string_view>

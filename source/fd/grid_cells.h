@@ -2,7 +2,7 @@
 
 #include "voxel_stencil.h"
 
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 namespace emi {
 

@@ -2,7 +2,7 @@
 
 #include "grid_layout.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <algorithm>
 #include <cmath>

@@ -3,8 +3,8 @@
 #include "grid_transfer.h"
 
 #include <emi/base/machine.h>
-#include <emi/base/parallel.h>
 #include <emi/linear/multigrid.h>
+#include <emi/parallel/loops.h>
 
 #include <omp.h>
 

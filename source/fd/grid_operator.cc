@@ -1,6 +1,6 @@
 #include "grid_operator.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "grid_transfer.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <algorithm>
 #include <limits>

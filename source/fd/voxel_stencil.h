@@ -1,7 +1,7 @@
 #pragma once
 
 #include <emi/geometry/voxels.h>
-#include <emi/solver/medium.h>
+#include <emi/tissue/medium.h>
 
 #include <bit>
 

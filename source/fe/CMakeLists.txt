@@ -8,13 +8,15 @@ endif()
 
 # Only this library's files see the headers of deal.II, Trilinos or MPI, and none gets their flags.
 add_library(emi_fe_libraries OBJECT deal_ii_assembly.cc trilinos_ml.cc
-  distributed/deal_ii_seam.cc distributed/mpi_ranks.cc)
-target_link_libraries(emi_fe_libraries PRIVATE emi_flags)
+  distributed/deal_ii_seam.cc)
+target_link_libraries(emi_fe_libraries PRIVATE emi_tissue)
+target_include_directories(emi_fe_libraries PRIVATE . include)
 target_include_directories(emi_fe_libraries SYSTEM PRIVATE ${DEAL_II_INCLUDE_DIRS})
 target_compile_definitions(emi_fe_libraries PRIVATE ${DEAL_II_USER_DEFINITIONS} OMPI_SKIP_MPICXX)
 
 add_library(emi_fe_forests OBJECT graded/octree_forest.cc graded/quadtree_forest.cc)
-target_link_libraries(emi_fe_forests PRIVATE emi_flags)
+target_link_libraries(emi_fe_forests PRIVATE emi_tissue)
+target_include_directories(emi_fe_forests PRIVATE . include)
 target_include_directories(emi_fe_forests SYSTEM PRIVATE ${DEAL_II_INCLUDE_DIRS})
 target_compile_definitions(emi_fe_forests PRIVATE OMPI_SKIP_MPICXX)
 
@@ -36,6 +38,6 @@ emi_part(fe
     $<TARGET_OBJECTS:emi_fe_forests> graded/estimate.cc graded/graded_mesh.cc graded/grading.cc
     graded/hanging_nodes.cc graded/keys.cc graded/leaf_mesh.cc graded/leaf_tissue.cc
     graded/leaf_dealing.cc graded/leaves.cc graded/tissue_map.cc graded/tree_source.cc graded/trees.cc
-  USES base input geometry linear solver
-  LIBRARIES ${libraries})
+  USES tissue
+  LIBRARIES emi_mpi ${libraries})
 add_subdirectory(cut)

@@ -4,7 +4,7 @@
 #include "stiffness.h"
 
 #include <emi/base/log.h>
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 namespace emi {
 

@@ -1,6 +1,6 @@
 #include "cells.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

@@ -3,7 +3,7 @@
 #include "stiffness.h"
 
 #include <emi/base/error.h>
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 namespace emi {
 

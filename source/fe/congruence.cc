@@ -1,8 +1,8 @@
 #include "congruence.h"
 
-#include <emi/base/parallel.h>
 #include <emi/base/point_algebra.h>
 #include <emi/geometry/topology.h>
+#include <emi/parallel/loops.h>
 
 #include <cmath>
 #include <numeric>

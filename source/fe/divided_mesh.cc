@@ -4,7 +4,7 @@
 #include "fixed_faces.h"
 #include "mesh_of.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <numeric>
 

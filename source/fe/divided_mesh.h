@@ -5,7 +5,7 @@
 
 #include <emi/geometry/geometry.h>
 #include <emi/geometry/topology.h>
-#include <emi/solver/medium.h>
+#include <emi/tissue/medium.h>
 
 namespace emi {
 

@@ -2,7 +2,7 @@
 
 #include <emi/base/log.h>
 #include <emi/geometry/topology.h>
-#include <emi/solver/medium.h>
+#include <emi/tissue/medium.h>
 
 namespace emi {
 

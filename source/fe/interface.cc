@@ -2,7 +2,7 @@
 
 #include "shape_functions.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <map>
 

@@ -3,7 +3,7 @@
 #include "fixed_faces.h"
 #include "patch.h"
 
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 namespace emi {
 

@@ -1,7 +1,7 @@
 #include "keys.h"
 
-#include <emi/base/machine.h>
 #include <emi/fe/finite_elements.h>
+#include <emi/parallel/threads.h>
 
 // A build without deal.II has this file too, so that it knows the keys.
 namespace emi {

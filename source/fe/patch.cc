@@ -1,8 +1,8 @@
 #include "patch.h"
 
 #include <emi/base/disjoint_sets.h>
-#include <emi/base/parallel.h>
 #include <emi/geometry/topology.h>
+#include <emi/parallel/loops.h>
 
 #include <bit>
 #include <numeric>

@@ -3,7 +3,7 @@
 #include "deal_ii_assembly.h"
 #include "summation.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 namespace emi {
 namespace {

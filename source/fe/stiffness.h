@@ -3,7 +3,7 @@
 #include "patch.h"
 
 #include <emi/linear/sparse_matrix.h>
-#include <emi/solver/medium.h>
+#include <emi/tissue/medium.h>
 
 namespace emi {
 

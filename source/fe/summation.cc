@@ -1,6 +1,6 @@
 #include "summation.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <cmath>
 #include <numeric>

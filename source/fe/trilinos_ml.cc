@@ -1,6 +1,7 @@
 #include "trilinos_ml.h"
 
 #include <emi/base/error.h>
+#include <emi/parallel/mpi_handle.h>
 
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
@@ -9,53 +10,12 @@
 #include <ml_MultiLevelPreconditioner.h>
 #include <ml_utils.h>
 
-#include <cstdlib>
 #include <limits>
 #include <numeric>
 #include <optional>
 
 namespace emi {
 namespace {
-
-/// Debian's ML calls MPI even on one process.
-class MpiSession {
-public:
-  MpiSession() {
-    int is_running = 0;
-    MPI_Initialized(&is_running);
-    if (is_running != 0)
-      return;
-    if (std::getenv("PMIX_RANK") == nullptr && std::getenv("PMI_RANK") == nullptr)
-      keep_to_this_process();
-    int provided = 0;
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided);
-    is_owner_ = true;
-  }
-  ~MpiSession() {
-    if (is_owner_)
-      MPI_Finalize();
-  }
-  MpiSession(const MpiSession &) = delete;
-  MpiSession &operator=(const MpiSession &) = delete;
-
-private:
-  /// No daemon, network, session folder, signal handler or search for devices.
-  static void keep_to_this_process() {
-    constexpr const char *settings[][2] = {{"OMPI_MCA_ess_singleton_isolated", "1"},
-                                           {"OMPI_MCA_pml", "ob1"},
-                                           {"OMPI_MCA_btl", "self"},
-                                           {"OMPI_MCA_osc", "sm"},
-                                           {"OMPI_MCA_oob", "^tcp"},
-                                           {"OMPI_MCA_if", "^posix_ipv4,linux_ipv6"},
-                                           {"OMPI_MCA_orte_create_session_dirs", "0"},
-                                           {"OMPI_MCA_opal_signal", ""},
-                                           {"HWLOC_COMPONENTS", "-gl,-opencl,-pci"}};
-    for (const auto &[name, value] : settings)
-      setenv(name, value, 0);
-  }
-
-  bool is_owner_ = false;
-};
 
 /// Each of the ranks has the next rows.
 Epetra_Map row_map(const SparseMatrix &a, MPI_Comm ranks) {
@@ -180,10 +140,6 @@ private:
 
 } // namespace
 
-void start_mpi() {
-  static const MpiSession session;
-}
-
 std::unique_ptr<Preconditioner> make_ml(const SparseMatrix &a) {
   return std::make_unique<MlCycle>(a);
 }
@@ -204,14 +160,14 @@ std::unique_ptr<Preconditioner> make_shared_ml(const Communicator &ranks,
     std::optional<MlCycle> cycle;
   };
   auto guarded = std::make_unique<Guarded>(ranks);
-  ranks.in_library([&] { guarded->cycle.emplace(rows, MPI_COMM_WORLD); });
+  ranks.in_library([&] { guarded->cycle.emplace(rows, mpi_handle(ranks)); });
   return guarded;
 }
 
 SharedHierarchy ml_hierarchy(const Communicator &ranks, SparseMatrix rows) {
   SharedHierarchy hierarchy;
   ranks.in_library([&] {
-    const MlCycle cycle(rows, MPI_COMM_WORLD, hierarchy_settings());
+    const MlCycle cycle(rows, mpi_handle(ranks), hierarchy_settings());
     hierarchy = {cycle.coarse(&ML::Amat), cycle.coarse(&ML::Pmat)};
   });
   hierarchy.matrices.insert(hierarchy.matrices.begin(), std::move(rows));

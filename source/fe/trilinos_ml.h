@@ -6,11 +6,8 @@
 
 namespace emi {
 
-/// Starts MPI within this process, unless that is running.
-void start_mpi();
-
 /// One V-cycle of Trilinos ML's smoothed aggregation, on one thread, for a symmetric positive
-/// definite matrix. It calls start_mpi().
+/// definite matrix.
 std::unique_ptr<Preconditioner> make_ml(const SparseMatrix &a);
 
 /// The prolongations of that hierarchy, finest first.

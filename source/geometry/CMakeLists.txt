@@ -2,10 +2,25 @@ find_package(pugixml REQUIRED)
 find_package(ZLIB REQUIRED)
 
 set(sources
-  conformity.cc elements.cc geometry.cc lattice.cc local_nodes.cc mend.cc mesh_file.cc
-  mesh_summary.cc mesh_writer.cc refinement.cc tags.cc topology.cc voxels.cc
-  formats/dolfin.cc formats/formats.cc formats/scanner.cc formats/text_formats.cc formats/xdmf.cc
-  formats/xml_file.cc)
+    geometry.cc
+    builders/lattice.cc
+    formats/dolfin.cc
+    formats/formats.cc
+    formats/mesh_file.cc
+    formats/mesh_writer.cc
+    formats/scanner.cc
+    formats/text_formats.cc
+    formats/xdmf.cc
+    formats/xml_file.cc
+    mesh/conformity.cc
+    mesh/elements.cc
+    mesh/local_nodes.cc
+    mesh/mend.cc
+    mesh/mesh_summary.cc
+    mesh/refinement.cc
+    mesh/tags.cc
+    mesh/topology.cc
+    mesh/voxels.cc)
 set(libraries pugixml::pugixml ZLIB::ZLIB)
 
 if(EMI_WITH_DEAL_II)
@@ -19,9 +34,10 @@ if(EMI_WITH_DEAL_II)
 
   # Apart, so that the other files compile alike with and without these libraries.
   add_library(emi_mesh_libraries OBJECT
-    gmsh_session.cc isolation.cc formats/hdf5_file.cc formats/vtk_file.cc)
-  target_link_libraries(emi_mesh_libraries PRIVATE emi_flags ${GMSH_LIBRARY} ${SECCOMP_LIBRARY}
-    VTK::IOLegacy VTK::IOXML ${HDF5_C_LIBRARIES})
+    formats/gmsh_session.cc formats/isolation.cc formats/hdf5_file.cc formats/vtk_file.cc)
+  target_link_libraries(emi_mesh_libraries PRIVATE emi_input emi_parallel ${GMSH_LIBRARY}
+    ${SECCOMP_LIBRARY} VTK::IOLegacy VTK::IOXML ${HDF5_C_LIBRARIES})
+  target_include_directories(emi_mesh_libraries PRIVATE . include)
   target_include_directories(emi_mesh_libraries SYSTEM PRIVATE
     ${HDF5_C_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})
   list(APPEND libraries emi_mesh_libraries)
@@ -29,5 +45,5 @@ else()
   list(APPEND sources formats/without_libraries.cc)
 endif()
 
-emi_part(geometry SOURCES ${sources} USES base input LIBRARIES ${libraries})
+emi_part(geometry SOURCES ${sources} USES base input parallel LIBRARIES ${libraries})
 add_subdirectory(builders)

@@ -2,7 +2,7 @@
 #include <emi/geometry/geometry.h>
 
 #include "builders/builders.h"
-#include "mending.h"
+#include "mesh/mending.h"
 
 #include <emi/base/text.h>
 #include <emi/geometry/lattice.h>

@@ -10,5 +10,5 @@ emi_part(linear TUNED
       suite_sparse.cc
   HOT batch_factor.cc batch_matrix.cc conjugate_gradients.cc multigrid.cc panel_factor.cc
       sliced_matrix.cc
-  USES base
+  USES base parallel
   LIBRARIES emi_suite_sparse)

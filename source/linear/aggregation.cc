@@ -2,7 +2,7 @@
 
 #include "rows.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <cmath>
 

@@ -2,7 +2,7 @@
 
 #include <emi/base/buffer.h>
 #include <emi/base/error.h>
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

@@ -5,7 +5,7 @@
 #include "shared_levels.h"
 #include "sliced_matrix.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <cmath>
 #include <numbers>

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <emi/base/halo.h>
 #include <emi/linear/shared_multigrid.h>
+#include <emi/parallel/halo.h>
 
 namespace emi {
 

@@ -1,6 +1,6 @@
 #include "sliced_matrix.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <bit>
 #include <cmath>

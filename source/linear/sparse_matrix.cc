@@ -1,7 +1,7 @@
 #include "rows.h"
 
 #include <emi/base/buffer.h>
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <omp.h>
 

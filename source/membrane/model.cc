@@ -1,5 +1,5 @@
-#include "built_in.h"
-#include "equations.h"
+#include "kernels/built_in.h"
+#include "symbolic/equations.h"
 
 #include <emi/base/text.h>
 

@@ -1,6 +1,6 @@
 #include <emi/membrane/patches.h>
 
-#include "block_stepper.h"
+#include "kernels/block_stepper.h"
 
 #include <emi/base/buffer.h>
 

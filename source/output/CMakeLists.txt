@@ -6,11 +6,23 @@ include(report/embed.cmake)
 
 emi_part(output
   SOURCES
-    checkpoint_file.cc checkpoints.cc
-    compare.cc file.cc folder.cc probes.cc report.cc results.cc sketch.cc stored_run.cc summary.cc
-    transfer.cc velocity.cc vtu_reader.cc ${report_page}
-  HOT activity.cc fields.cc vtu_writer.cc
-  USES base input solver
+    file.cc
+    folder.cc
+    results.cc
+    stored_run.cc
+    summary.cc
+    checkpoint/checkpoint_file.cc
+    checkpoint/checkpoints.cc
+    compare/compare.cc
+    compare/transfer.cc
+    recording/probes.cc
+    recording/velocity.cc
+    report/report.cc
+    report/sketch.cc
+    vtu/vtu_reader.cc
+    ${report_page}
+  HOT recording/activity.cc recording/fields.cc vtu/vtu_writer.cc
+  USES stepping
   LIBRARIES nlohmann_json::nlohmann_json nanoflann::nanoflann pugixml::pugixml ${DEFLATE_LIBRARY})
 set_source_files_properties(summary.cc PROPERTIES COMPILE_DEFINITIONS
   "EMI_VERSION=\"${PROJECT_VERSION}\"")

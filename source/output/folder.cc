@@ -1,6 +1,6 @@
 #include "folder.h"
 
-#include "checkpoints.h"
+#include "checkpoint/checkpoints.h"
 
 #include <fmt/core.h>
 

@@ -1,16 +1,16 @@
 #include <emi/output/results.h>
 
-#include "activity.h"
-#include "checkpoints.h"
-#include "fields.h"
+#include "checkpoint/checkpoints.h"
 #include "folder.h"
-#include "probes.h"
+#include "recording/activity.h"
+#include "recording/fields.h"
+#include "recording/probes.h"
+#include "recording/velocity.h"
 #include "summary.h"
-#include "velocity.h"
 
 #include <emi/base/timer.h>
 #include <emi/output/report.h>
-#include <emi/solver/adaptive_mesh.h>
+#include <emi/tissue/adaptive_mesh.h>
 
 #include <fmt/core.h>
 

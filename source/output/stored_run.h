@@ -1,9 +1,9 @@
 #pragma once
 
-#include "vtu_reader.h"
+#include "vtu/vtu_reader.h"
 
 #include <emi/input/table.h>
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 #include <nlohmann/json.hpp>
 

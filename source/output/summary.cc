@@ -3,7 +3,7 @@
 #include "folder.h"
 
 #include <emi/base/machine.h>
-#include <emi/solver/distribution.h>
+#include <emi/tissue/distribution.h>
 
 #include <nlohmann/json.hpp>
 

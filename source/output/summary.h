@@ -1,6 +1,6 @@
 #pragma once
 
-#include "probes.h"
+#include "recording/probes.h"
 
 #include <emi/output/results.h>
 

@@ -1,2 +1,1 @@
-emi_tests(base SOURCES base_test.cc USES base)
-target_include_directories(test_base PRIVATE ${PROJECT_SOURCE_DIR}/source)
+emi_tests(base SOURCES base_test.cc USES parallel)

@@ -1,11 +1,12 @@
-#include "base/control_groups.h"
 #include "support/support.h"
+#include <emi/base/control_groups.h>
 
 #include <emi/base/expression.h>
 #include <emi/base/machine.h>
-#include <emi/base/parallel.h>
 #include <emi/base/text.h>
 #include <emi/base/units.h>
+#include <emi/parallel/loops.h>
+#include <emi/parallel/threads.h>
 
 #include <sched.h>
 #include <sys/resource.h>

@@ -1,4 +1,4 @@
-emi_tests(fd SOURCES discretisation_test.cc grids.cc multigrid_test.cc splitting_test.cc USES fd)
+emi_tests(fd SOURCES discretisation_test.cc grids.cc multigrid_test.cc splitting_test.cc USES fd stepping)
 
 # For contrib/repeat-paper.
 add_executable(potentials ${PROJECT_SOURCE_DIR}/contrib/paper/potentials.cc)
@@ -14,5 +14,5 @@ if(EMI_WITH_DEAL_II AND HYPRE_LIBRARY AND HYPRE_INCLUDE_DIR)
     ${PROJECT_SOURCE_DIR}/contrib/benchmark/bath_solvers.cc)
   target_include_directories(bath_solvers SYSTEM PRIVATE ${HYPRE_INCLUDE_DIR})
   target_compile_definitions(bath_solvers PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
-  target_link_libraries(bath_solvers PRIVATE emi_fd ${HYPRE_LIBRARY} MPI::MPI_C)
+  target_link_libraries(bath_solvers PRIVATE emi_fd emi_stepping ${HYPRE_LIBRARY} MPI::MPI_C)
 endif()

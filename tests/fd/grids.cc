@@ -1,6 +1,6 @@
 #include "grids.h"
 
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <cmath>
 #include <map>

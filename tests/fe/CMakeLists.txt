@@ -2,9 +2,9 @@ emi_tests(fe
   SOURCES box_meshes.cc convergence_test.cc exact_solutions_test.cc tissue_test.cc
     cell_pair.cc forms_test.cc saddle_point_test.cc
     graded_test.cc
-  USES fe)
+  USES fe stepping)
 
-emi_tests(cut SOURCES cut_convergence_test.cc cut_tissue_test.cc USES fe)
+emi_tests(cut SOURCES cut_convergence_test.cc cut_tissue_test.cc USES fe stepping)
 add_dependencies(test_cut emi)
 
 # Built on request, since few installations have MueLu: cmake --build build --target element_bath

@@ -1,7 +1,7 @@
 #include "fe/box_meshes.h"
 
 #include <emi/geometry/topology.h>
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <algorithm>
 #include <numeric>

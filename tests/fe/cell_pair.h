@@ -3,7 +3,7 @@
 #include "fe/box_meshes.h"
 #include "fe/manufactured.h"
 
-#include <emi/solver/coupling.h>
+#include <emi/coupling/coupling.h>
 
 namespace emi::test {
 

@@ -3,7 +3,7 @@
 #include <emi/base/point_algebra.h>
 #include <emi/fe/cut_elements.h>
 #include <emi/fe/finite_elements.h>
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <fmt/core.h>
 

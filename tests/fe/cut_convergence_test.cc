@@ -2,7 +2,7 @@
 #include "fe/manufactured.h"
 #include "support/support.h"
 
-#include <emi/solver/coupling.h>
+#include <emi/coupling/coupling.h>
 
 #include <algorithm>
 

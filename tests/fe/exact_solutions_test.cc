@@ -1,7 +1,7 @@
 #include "fe/box_meshes.h"
 #include "support/support.h"
 
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <fmt/core.h>
 

@@ -4,7 +4,7 @@
 #include <emi/base/text.h>
 #include <emi/geometry/local_nodes.h>
 #include <emi/geometry/topology.h>
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <algorithm>
 #include <map>

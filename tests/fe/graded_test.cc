@@ -1,7 +1,7 @@
 #include "fe/cell_pair.h"
 #include "support/support.h"
 
-#include <emi/solver/simulation.h>
+#include <emi/stepping/simulation.h>
 
 #include <numeric>
 #include <random>

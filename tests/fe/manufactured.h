@@ -2,7 +2,7 @@
 
 #include <emi/base/point_algebra.h>
 #include <emi/geometry/mesh.h>
-#include <emi/solver/medium.h>
+#include <emi/tissue/medium.h>
 
 #include <fmt/core.h>
 

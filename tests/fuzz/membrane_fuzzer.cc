@@ -1,6 +1,6 @@
 #include "fuzzer.h"
 
-#include "membrane/equations.h"
+#include "membrane/symbolic/equations.h"
 
 #include <emi/base/text.h>
 

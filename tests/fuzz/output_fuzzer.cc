@@ -1,7 +1,7 @@
 #include "fuzzer.h"
 
-#include "output/checkpoint_file.h"
-#include "output/vtu_reader.h"
+#include "output/checkpoint/checkpoint_file.h"
+#include "output/vtu/vtu_reader.h"
 
 #include <libdeflate.h>
 

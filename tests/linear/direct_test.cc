@@ -2,9 +2,9 @@
 
 #include <emi/base/buffer.h>
 #include <emi/base/error.h>
-#include <emi/base/parallel.h>
 #include <emi/linear/batch.h>
 #include <emi/linear/direct_solver.h>
+#include <emi/parallel/loops.h>
 
 #include <gtest/gtest.h>
 #include <omp.h>

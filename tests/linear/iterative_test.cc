@@ -1,9 +1,9 @@
 #include "matrices.h"
 
 #include <emi/base/error.h>
-#include <emi/base/parallel.h>
 #include <emi/linear/conjugate_gradients.h>
 #include <emi/linear/multigrid.h>
+#include <emi/parallel/loops.h>
 
 #include <gtest/gtest.h>
 #include <omp.h>

@@ -1,5 +1,6 @@
 emi_tests(output SOURCES test_pieces.cc USES output)
-target_include_directories(test_output PRIVATE ${PROJECT_SOURCE_DIR}/source)
+target_include_directories(test_output PRIVATE
+  ${PROJECT_SOURCE_DIR}/source ${PROJECT_SOURCE_DIR}/source/output)
 emi_tests(output_keys SOURCES test_keys.cc USES app)
 
 # Whole runs, read back with readers that are not the program's own.

@@ -1,10 +1,10 @@
-#include "output/activity.h"
+#include "output/compare/transfer.h"
 #include "output/folder.h"
-#include "output/marks.h"
-#include "output/sketch.h"
-#include "output/transfer.h"
-#include "output/velocity.h"
-#include "output/vtu_writer.h"
+#include "output/recording/activity.h"
+#include "output/recording/marks.h"
+#include "output/recording/velocity.h"
+#include "output/report/sketch.h"
+#include "output/vtu/vtu_writer.h"
 #include "support/support.h"
 
 #include <numeric>

@@ -1,6 +1,6 @@
 #include "assembly.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 namespace emi::cut {
 namespace {

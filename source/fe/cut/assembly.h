@@ -1,8 +1,8 @@
 #pragma once
 
-#include "../stiffness.h"
 #include "cover.h"
 #include "integrals.h"
+#include "stiffness.h"
 
 namespace emi::cut {
 

@@ -1,7 +1,7 @@
 #include "cover.h"
 
 #include <emi/base/disjoint_sets.h>
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 namespace emi::cut {
 namespace {

@@ -1,12 +1,12 @@
 #include <emi/fe/cut_elements.h>
 
-#include "../bath.h"
-#include "../cells.h"
-#include "../trilinos_ml.h"
 #include "assembly.h"
+#include "bath.h"
+#include "cells.h"
 #include "cut_space.h"
+#include "trilinos_ml.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

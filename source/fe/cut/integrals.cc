@@ -2,7 +2,7 @@
 
 #include "deal_ii_quadrature.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 namespace emi::cut {
 namespace {

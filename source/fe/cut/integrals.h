@@ -3,7 +3,7 @@
 #include "multilinear.h"
 
 #include <emi/geometry/level_set.h>
-#include <emi/solver/medium.h>
+#include <emi/tissue/medium.h>
 
 namespace emi::cut {
 

@@ -3,7 +3,7 @@
 #include "cover.h"
 #include "integrals.h"
 
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 namespace emi::cut {
 

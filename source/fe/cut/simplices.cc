@@ -1,6 +1,6 @@
 #include "simplices.h"
 
-#include "../patch.h"
+#include "patch.h"
 
 #include <algorithm>
 #include <bit>

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <emi/base/communicator.h>
 #include <emi/base/types.h>
+#include <emi/parallel/communicator.h>
 
 #include <span>
 #include <utility>

@@ -1,7 +1,7 @@
 #include <emi/fe/distributed.h>
 
-#include "../trilinos_ml.h"
 #include "tissue_share.h"
+#include "trilinos_ml.h"
 
 namespace emi {
 namespace {

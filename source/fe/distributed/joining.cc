@@ -1,12 +1,12 @@
 #include "joining.h"
 
-#include "../trilinos_ml.h"
 #include "shared_bath.h"
 #include "shared_interface.h"
 #include "shared_space.h"
+#include "trilinos_ml.h"
 
-#include <emi/base/questions.h>
 #include <emi/linear/shared_multigrid.h>
+#include <emi/parallel/questions.h>
 
 #include <map>
 

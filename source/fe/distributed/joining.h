@@ -1,8 +1,8 @@
 #pragma once
 
-#include "../tissue_parts.h"
+#include "tissue_parts.h"
 
-#include <emi/base/communicator.h>
+#include <emi/parallel/communicator.h>
 
 namespace emi {
 

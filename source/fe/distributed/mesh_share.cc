@@ -1,7 +1,7 @@
 #include "mesh_share.h"
 
-#include "../divided_mesh.h"
 #include "dealing.h"
+#include "divided_mesh.h"
 
 namespace emi {
 namespace {

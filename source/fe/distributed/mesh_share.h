@@ -1,13 +1,13 @@
 #pragma once
 
-#include "../keys.h"
+#include "keys.h"
 #include "shipping.h"
 
-#include <emi/base/communicator.h>
 #include <emi/base/log.h>
 #include <emi/geometry/lattice_plan.h>
 #include <emi/geometry/topology.h>
-#include <emi/solver/medium.h>
+#include <emi/parallel/communicator.h>
+#include <emi/tissue/medium.h>
 
 namespace emi {
 

@@ -1,7 +1,7 @@
 #include "node_owners.h"
 
-#include "../patch.h"
 #include "deal_ii_seam.h"
+#include "patch.h"
 
 #include <algorithm>
 

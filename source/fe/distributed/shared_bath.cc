@@ -1,6 +1,6 @@
 #include "shared_bath.h"
 
-#include "../trilinos_ml.h"
+#include "trilinos_ml.h"
 
 #include <emi/linear/batch.h>
 

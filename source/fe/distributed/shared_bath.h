@@ -1,9 +1,9 @@
 #pragma once
 
-#include "../bath.h"
+#include "bath.h"
 
 #include <emi/base/log.h>
-#include <emi/solver/distribution.h>
+#include <emi/tissue/distribution.h>
 
 namespace emi {
 

@@ -1,6 +1,6 @@
 #include "shared_interface.h"
 
-#include <emi/base/questions.h>
+#include <emi/parallel/questions.h>
 
 #include <map>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <emi/solver/distribution.h>
+#include <emi/tissue/distribution.h>
 
 namespace emi {
 

@@ -1,6 +1,6 @@
 #include "shared_space.h"
 
-#include <emi/solver/distribution.h>
+#include <emi/tissue/distribution.h>
 
 namespace emi {
 namespace {

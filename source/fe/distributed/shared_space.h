@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../space.h"
+#include "space.h"
 
 namespace emi {
 

@@ -1,12 +1,12 @@
 #include <emi/fe/distributed.h>
 
-#include "../congruence.h"
-#include "../forms/forms.h"
-#include "../linear_form.h"
+#include "congruence.h"
+#include "forms/forms.h"
 #include "joining.h"
+#include "linear_form.h"
 #include "node_owners.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 namespace emi {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <emi/base/communicator.h>
 #include <emi/geometry/mesh.h>
+#include <emi/parallel/communicator.h>
 
 namespace emi {
 

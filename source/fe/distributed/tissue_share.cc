@@ -1,9 +1,9 @@
 #include "tissue_share.h"
 
-#include "../patch.h"
 #include "dealing.h"
+#include "patch.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <algorithm>
 #include <map>

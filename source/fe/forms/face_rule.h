@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../keys.h"
+#include "keys.h"
 #include "reference.h"
 
 namespace emi {

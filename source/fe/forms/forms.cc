@@ -1,11 +1,11 @@
 #include "forms.h"
 
-#include "../cells.h"
-#include "../summation.h"
+#include "cells.h"
 #include "interface_points.h"
+#include "summation.h"
 
 #include <emi/base/machine.h>
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

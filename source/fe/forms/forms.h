@@ -1,10 +1,10 @@
 #pragma once
 
-#include "../divided_mesh.h"
-#include "../tissue_parts.h"
+#include "divided_mesh.h"
+#include "tissue_parts.h"
 #include "unknowns.h"
 
-#include <emi/base/communicator.h>
+#include <emi/parallel/communicator.h>
 
 namespace emi {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../divided_mesh.h"
+#include "divided_mesh.h"
 #include "element.h"
 #include "face_rule.h"
 

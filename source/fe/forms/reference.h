@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../shape_functions.h"
+#include "shape_functions.h"
 
 #include <emi/geometry/local_nodes.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../patch.h"
+#include "patch.h"
 
 #include <emi/geometry/local_nodes.h>
 

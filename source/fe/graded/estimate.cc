@@ -1,7 +1,7 @@
 #include "estimate.h"
 
-#include <emi/base/parallel.h>
 #include <emi/base/point_algebra.h>
+#include <emi/parallel/loops.h>
 
 #include <cmath>
 

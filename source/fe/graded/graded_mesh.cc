@@ -4,7 +4,7 @@
 #include "grading.h"
 #include "tree_source.h"
 
-#include <emi/base/archive.h>
+#include <emi/parallel/archive.h>
 
 #include <fmt/core.h>
 

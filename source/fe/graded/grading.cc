@@ -1,10 +1,10 @@
 #include "grading.h"
 
-#include "../shape_functions.h"
 #include "node_numbers.h"
+#include "shape_functions.h"
 
-#include <emi/base/machine.h>
 #include <emi/base/point_algebra.h>
+#include <emi/parallel/shared_memory.h>
 
 #include <fmt/core.h>
 

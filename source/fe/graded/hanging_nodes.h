@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../space.h"
-#include "../stiffness.h"
+#include "space.h"
+#include "stiffness.h"
 
 /// The pieces of a tissue are first made with each domain's every node, numbered as unknowns are.
 /// A prolongation gives the values at those nodes from the true unknowns, and takes the hanging

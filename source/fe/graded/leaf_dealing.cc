@@ -1,9 +1,9 @@
 #include "leaf_dealing.h"
 
-#include "../distributed/dealing.h"
+#include "distributed/dealing.h"
 #include "node_numbers.h"
 
-#include <emi/base/questions.h>
+#include <emi/parallel/questions.h>
 
 #include <limits>
 #include <map>

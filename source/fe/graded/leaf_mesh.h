@@ -2,7 +2,7 @@
 
 #include "trees.h"
 
-#include <emi/solver/tissue.h>
+#include <emi/tissue/tissue.h>
 
 namespace emi {
 

@@ -1,12 +1,12 @@
 #include "leaf_tissue.h"
 
-#include "../cells.h"
-#include "../congruence.h"
-#include "../distributed/joining.h"
+#include "cells.h"
+#include "congruence.h"
+#include "distributed/joining.h"
 #include "hanging_nodes.h"
 #include "leaf_mesh.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <map>
 

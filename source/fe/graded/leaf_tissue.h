@@ -1,9 +1,9 @@
 #pragma once
 
-#include "../keys.h"
+#include "keys.h"
 #include "leaf_dealing.h"
 
-#include <emi/solver/adaptive_mesh.h>
+#include <emi/tissue/adaptive_mesh.h>
 
 namespace emi {
 

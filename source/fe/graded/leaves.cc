@@ -1,6 +1,6 @@
 #include "leaves.h"
 
-#include <emi/base/questions.h>
+#include <emi/parallel/questions.h>
 
 #include <algorithm>
 

@@ -2,7 +2,7 @@
 
 #include "quadrant.h"
 
-#include <emi/base/halo.h>
+#include <emi/parallel/halo.h>
 
 namespace emi {
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "../trilinos_ml.h"
 #include "forest.h"
 
-#include <emi/base/questions.h>
+#include <emi/parallel/mpi_handle.h>
+#include <emi/parallel/questions.h>
 
 #include <algorithm>
 #include <numeric>
@@ -44,8 +44,7 @@ public:
   Leaves grow(const Splits &splits) const override {
     std::unique_ptr<p4est_t, Destroy> forest;
     ranks_.in_library([&] {
-      forest.reset(p4est_new(ranks_.size() > 1 ? sc_MPI_COMM_WORLD : sc_MPI_COMM_SELF,
-                             connectivity_.get(), 0, nullptr, nullptr));
+      forest.reset(p4est_new(mpi_handle(ranks_), connectivity_.get(), 0, nullptr, nullptr));
     });
     std::vector<std::vector<Quadrant>> by_level(deepest_level);
     int levels = 0;

@@ -2,7 +2,7 @@
 #include "leaf_mesh.h"
 #include "leaf_tissue.h"
 
-#include <emi/base/questions.h>
+#include <emi/parallel/questions.h>
 
 #include <map>
 

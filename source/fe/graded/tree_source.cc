@@ -1,7 +1,7 @@
 #include "tree_source.h"
 
-#include "../distributed/shipping.h"
-#include "../mesh_of.h"
+#include "distributed/shipping.h"
+#include "mesh_of.h"
 
 #include <emi/fe/graded_mesh.h>
 

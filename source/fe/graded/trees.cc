@@ -1,9 +1,9 @@
 #include "trees.h"
 
-#include "../congruence.h"
+#include "congruence.h"
 
-#include <emi/base/parallel.h>
 #include <emi/base/point_algebra.h>
+#include <emi/parallel/loops.h>
 
 #include <algorithm>
 #include <bit>

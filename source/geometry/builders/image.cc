@@ -1,5 +1,5 @@
-#include "../formats/formats.h"
 #include "builders.h"
+#include "formats/formats.h"
 #include "grids.h"
 #include "label_image.h"
 

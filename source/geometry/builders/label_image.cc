@@ -1,7 +1,7 @@
 // LabelImage, and the formats that are a header and an array: NumPy's and NRRD.
 #include "label_image.h"
 
-#include "../formats/formats.h"
+#include "formats/formats.h"
 #include "space.h"
 
 #include <emi/base/text.h>

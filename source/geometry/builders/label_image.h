@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../formats/scanner.h"
+#include "formats/scanner.h"
 
 #include <filesystem>
 #include <optional>

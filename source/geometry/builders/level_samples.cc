@@ -2,7 +2,7 @@
 
 #include "space.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 namespace emi::builders {
 namespace {

@@ -2,7 +2,7 @@
 #include "level_shapes.h"
 #include "space.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

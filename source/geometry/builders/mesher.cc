@@ -1,6 +1,6 @@
 #include "mesher.h"
 
-#include "../gmsh_session.h"
+#include "formats/gmsh_session.h"
 
 #include <gmsh.h>
 

@@ -3,7 +3,7 @@
 #include "enclosure.h"
 #include "skeleton.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

@@ -4,7 +4,7 @@
 #include "shells.h"
 
 #include <emi/base/machine.h>
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

@@ -3,7 +3,7 @@
 #include "mesher.h"
 
 #include <emi/base/machine.h>
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

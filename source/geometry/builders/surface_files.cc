@@ -1,5 +1,5 @@
-#include "../formats/formats.h"
-#include "../formats/scanner.h"
+#include "formats/formats.h"
+#include "formats/scanner.h"
 #include "shells.h"
 
 #include <emi/base/text.h>

@@ -1,5 +1,5 @@
-#include "../formats/formats.h"
-#include "../isolation.h"
+#include "formats/formats.h"
+#include "formats/isolation.h"
 #include "label_image.h"
 
 #include <emi/base/text.h>

@@ -2,7 +2,7 @@
 // Rings may be many radii apart, which is what keeps a mesh of thin branches small.
 #include "skeleton.h"
 
-#include <emi/base/parallel.h>
+#include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
 

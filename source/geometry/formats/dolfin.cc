@@ -1,5 +1,5 @@
-#include "../elements.h"
 #include "formats.h"
+#include "mesh/elements.h"
 #include "xml_file.h"
 
 #include <emi/base/text.h>

@@ -1,6 +1,6 @@
 #include "formats.h"
 
-#include "../elements.h"
+#include "mesh/elements.h"
 
 #include <emi/base/machine.h>
 

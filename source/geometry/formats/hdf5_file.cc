@@ -1,5 +1,5 @@
-#include "../isolation.h"
 #include "formats.h"
+#include "isolation.h"
 
 #include <emi/base/machine.h>
 #include <emi/base/text.h>

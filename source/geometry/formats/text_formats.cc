@@ -1,5 +1,5 @@
-#include "../elements.h"
 #include "formats.h"
+#include "mesh/elements.h"
 #include "scanner.h"
 
 #include <emi/base/machine.h>

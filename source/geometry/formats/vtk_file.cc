@@ -1,6 +1,6 @@
-#include "../elements.h"
-#include "../isolation.h"
 #include "formats.h"
+#include "isolation.h"
+#include "mesh/elements.h"
 
 #include <emi/base/text.h>
 

@@ -1,7 +1,7 @@
 #include "fixture.h"
 
-#include "../../../source/geometry/builders/shells.h"
-#include "../../../source/geometry/builders/skeleton.h"
+#include "builders/shells.h"
+#include "builders/skeleton.h"
 
 #include <fmt/core.h>
 

@@ -1,0 +1,224 @@
+#include "convergence.h"
+#include "coupling_base.h"
+#include "history.h"
+#include "preconditioners/coarse_space.h"
+#include "preconditioners/step_preconditioner.h"
+
+#include <emi/base/machine.h>
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+namespace emi {
+namespace {
+
+constexpr int most_iterations = 1000;
+/// A round this long is going badly.
+constexpr int patience = 15;
+/// After a round this long, the whole matrix is the cheaper preconditioner.
+constexpr int longest_round_of_sweeps = 40;
+/// A good preconditioner gives CG steps near 1. One below this shows a poor one.
+constexpr double short_step = 0.25;
+/// Single precision carries a residual this far; then it is computed anew in double.
+constexpr double deepest_round = 1e-4;
+
+/// Iterative refinement: the potentials and each round's residual in double precision, and a
+/// Krylov method in single precision for the correction.
+class KrylovCoupling : public CouplingBase {
+public:
+  KrylovCoupling(const Tissue &tissue, Layout layout, const CouplingSettings &settings,
+                 Statistics &statistics, Log &log)
+      : CouplingBase(tissue, std::move(layout), settings, statistics), log_(log),
+        is_whole_(settings.kind == CouplingSettings::Kind::monolithic),
+        preconditioner_(is_whole_ ? make_monolithic(system_, settings.may_factorise_all, log)
+                                  : make_block_ldu(system_)),
+        history_(system_), z_(system_.make_vector<float>()), p_(system_.make_vector<float>()),
+        q_(system_.make_vector<float>()) {}
+
+  void start(double time, std::span<const double> cell_potentials) override {
+    CouplingBase::start(time, cell_potentials);
+    history_.start(time);
+  }
+
+  void solve(const StepProblem &problem, std::span<double> jump) override {
+    preconditioner_->prepare(problem);
+    history_.predict(problem, u_);
+    set_fixed_values(problem);
+    convergence_.next_step();
+    for (bool done = false; !done;) {
+      set_tolerances(problem, system_.residual(problem, u_, residual_));
+      if (const auto constant = preconditioner_->balance(residual_); !constant.empty()) {
+        add_constants(system_, constant, u_);
+        add_constants(system_, constant, history_.change());
+      }
+      done = system_.tissue.symmetric ? conjugate_gradients(problem) : minimal_residuals(problem);
+    }
+    finish(jump);
+  }
+
+  void accept() override { history_.accept(); }
+
+  void transfer(Archive &archive, bool with_history) override {
+    CouplingBase::transfer(archive, with_history);
+    if (!with_history)
+      return;
+    history_.transfer(archive, system_);
+    convergence_.transfer(archive);
+    bool was_whole = is_whole_;
+    if (!archive.is_loading() || archive.contains("whole matrix"))
+      archive.numbers("whole matrix", was_whole);
+    if (was_whole && !is_whole_)
+      give_up_sweeps();
+  }
+
+private:
+  /// Tight discs along a thin bath can take the block LDU hundreds of iterations. Returns whether
+  /// there is room for the whole matrix instead.
+  bool give_up_sweeps() {
+    constexpr double bytes_per_unknown = 1500;
+    const double bytes = bytes_per_unknown * static_cast<double>(system_.tissue.size());
+    const double on_machine = system_.ranks.sum_on_machine(bytes);
+    if (system_.ranks.any(bytes > memory_limit() / 2 || on_machine > shared_memory_limit() / 2))
+      return false;
+    log_.info("Splitting cells from the bath converges slowly here, so the run goes on with the "
+              "whole matrix, as under Solver/Coupling = monolithic.");
+    preconditioner_.reset();
+    preconditioner_ = make_monolithic(system_, settings_.may_factorise_all, log_);
+    return is_whole_ = true;
+  }
+
+  /// u_e is often a thousand times smaller than v, and is wanted to a fraction of its own size.
+  void set_tolerances(const StepProblem &problem, const Extent &solution) {
+    allowed_.jump = settings_.tolerance + settings_.relative_tolerance * problem.largest_change;
+    allowed_.bath = std::clamp(2e-3 * solution.bath, std::max(0.05 * settings_.tolerance, 1e-12),
+                               allowed_.jump);
+  }
+
+  /// The size of the update step · direction, in units of the tolerance.
+  double measure(double step, const Extent &direction) {
+    const double size =
+        std::abs(step) * std::max(direction.jump / allowed_.jump, direction.bath / allowed_.bath);
+    if (!std::isfinite(size))
+      throw NumericalError("the potentials are no longer finite");
+    if (convergence_.updates() == most_iterations)
+      throw NumericalError(
+          fmt::format("the solver did not converge in {} iterations. Raise Solver/Tolerance, "
+                      "shorten Time/Step, or try Solver/Coupling = monolithic",
+                      most_iterations));
+    ++system_.statistics.coupling_iterations;
+    return size;
+  }
+
+  void advance(double step, const Vector<float> &direction) {
+    for_entries(
+        [s = static_cast<float>(step)](double &u, float &change, float d) {
+          u += s * d;
+          change += s * d;
+        },
+        u_, history_.change(), direction);
+  }
+
+  static void add_multiple(double factor, const Vector<float> &x, Vector<float> &y) {
+    for_entries([s = static_cast<float>(factor)](float &to, float from) { to += s * from; }, y, x);
+  }
+
+  /// One round of flexible CG. Returns whether the tolerance is met.
+  bool conjugate_gradients(const StepProblem &problem) {
+    double energy = 0, first_size = 0;
+    for (int k = 0;; ++k) {
+      preconditioner_->apply(residual_, z_);
+      if (k > 0)
+        add_multiple(-system_.dots(z_, q_, q_)[0] / energy, p_, z_);
+      std::swap(p_, z_);
+      const Extent extent = system_.apply(problem.weight, p_, q_);
+      const auto [curvature, descent] = system_.dots(p_, q_, residual_);
+      energy = curvature;
+      const double step = energy <= 0 ? 0 : descent / energy;
+      // After a short step, the direction says more about the error than the update does.
+      const bool is_short = step < short_step;
+      const double size = measure(is_short ? 1 : step, extent);
+      advance(step, p_);
+      if (is_short)
+        convergence_.distrust();
+      if (convergence_.after(size))
+        return true;
+      first_size = std::max(first_size, size);
+      if (size < deepest_round * first_size)
+        return false;
+      if ((is_short || k == patience) && preconditioner_->keep_symmetric())
+        return false;
+      if (k == longest_round_of_sweeps && !is_whole_ && give_up_sweeps()) {
+        preconditioner_->prepare(problem);
+        convergence_.next_step();
+        convergence_.distrust();
+        return false;
+      }
+      add_multiple(-step, q_, residual_);
+    }
+  }
+
+  /// One round of GCR on the preconditioned equations, for cells that are not symmetric. Their
+  /// residual z is close to the error, and so is the right thing to minimise.
+  bool minimal_residuals(const StepProblem &problem) {
+    constexpr std::size_t longest_round = 8;
+    const auto extent_of = [&](const Vector<float> &x) {
+      return system_.for_jumps(x, [](std::size_t, float) {});
+    };
+    preconditioner_->apply(residual_, z_);
+    double first_size = 0;
+    for (std::size_t k = 0; k < longest_round; ++k) {
+      const double size = measure(1, extent_of(z_));
+      first_size = std::max(first_size, size);
+      if (const bool done = convergence_.after(std::max(size, 1e-30)) && size <= 4;
+          done || size < deepest_round * first_size) {
+        advance(1, z_);
+        return done;
+      }
+      if (basis_.size() == k)
+        basis_.push_back({system_.make_vector<float>(), system_.make_vector<float>()});
+      Direction &next = basis_[k];
+      for_entries([](float &to, float from) { to = from; }, next.direction, z_);
+      system_.apply(problem.weight, z_, q_);
+      preconditioner_->apply(q_, next.image);
+      for (std::size_t j = 0; j < k; ++j) {
+        const double overlap = dot(next.image, basis_[j].image) / basis_[j].square;
+        add_multiple(-overlap, basis_[j].image, next.image);
+        add_multiple(-overlap, basis_[j].direction, next.direction);
+      }
+      next.square = dot(next.image, next.image);
+      const double step = dot(z_, next.image) / next.square;
+      advance(step, next.direction);
+      add_multiple(-step, next.image, z_);
+    }
+    return false;
+  }
+
+  struct Direction {
+    Vector<float> direction, image;
+    double square = 0;
+  };
+
+  Log &log_;
+  bool is_whole_;
+  std::unique_ptr<StepPreconditioner> preconditioner_;
+  History history_;
+  Convergence convergence_;
+  Extent allowed_;
+  Vector<float> z_, p_, q_;
+  std::vector<Direction> basis_;
+};
+
+} // namespace
+
+std::unique_ptr<Coupling> make_krylov_coupling(const Tissue &tissue,
+                                               const CouplingSettings &settings,
+                                               std::span<const std::uint64_t> cell_class,
+                                               Statistics &statistics, Log &log) {
+  Layout layout = settings.kind == CouplingSettings::Kind::monolithic
+                      ? Layout(tissue)
+                      : Layout(tissue, cell_class, settings.largest_cell_factor);
+  return std::make_unique<KrylovCoupling>(tissue, std::move(layout), settings, statistics, log);
+}
+
+} // namespace emi

@@ -1,0 +1,136 @@
+#include <emi/geometry/mesh_file.h>
+
+#include "formats.h"
+
+#include <emi/base/text.h>
+#include <emi/geometry/topology.h>
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace emi {
+
+namespace {
+
+constexpr Key file_key{.name = "File",
+                       .help = "Gmsh .msh or .geo, VTK .vtu or .vtk, .xdmf, DOLFIN .h5 or .xml, "
+                               "Medit .mesh, TetGen .ele or openCARP .elem."};
+constexpr Key array_key{.name = "Tag array",
+                        .help = "The array that tags the elements; by default the only candidate."};
+constexpr Key bath_key{.name = "Extracellular tags",
+                       .help = "The tags of the bath; by default the one that covers most of the "
+                               "outer boundary. Every other tag is a cell, and keeps its number."};
+constexpr Key split_key{.name = "Split tags",
+                        .fallback = "false",
+                        .help = "Makes each connected piece of a tag a cell. The largest keeps the "
+                                "number, and the others follow the highest tag."};
+
+struct Format {
+  std::string_view ending;
+  RawMesh (*read)(const std::filesystem::path &);
+};
+
+constexpr Format formats[] = {
+    {".msh", read_msh},        {".geo", read_geo},           {".vtu", read_vtk},
+    {".pvtu", read_vtk},       {".vtk", read_vtk},           {".xdmf", read_xdmf},
+    {".xmf", read_xdmf},       {".h5", read_dolfin_hdf5},    {".hdf5", read_dolfin_hdf5},
+    {".xml", read_dolfin_xml}, {".xml.gz", read_dolfin_xml}, {".mesh", read_medit},
+    {".node", read_tetgen},    {".ele", read_tetgen},        {".pts", read_carp},
+    {".elem", read_carp}};
+
+std::string other_route(const std::string &extension) {
+  const auto is_one_of = [&](std::initializer_list<std::string_view> list) {
+    return std::ranges::count(list, extension) > 0;
+  };
+  return is_one_of({".stl", ".ply", ".obj", ".off"}) ? "Give it to Geometry/Surfaces."
+         : is_one_of({".swc"})                       ? "Give it to Geometry/Morphology."
+         : is_one_of({".tif", ".tiff", ".nrrd", ".vti", ".npy"})
+             ? "Give it to Geometry/Image."
+             : "Convert it, for instance with meshio.";
+}
+
+/// The side of a square or cube as large as the median cell.
+std::optional<double> typical_cell_size(const TaggedMesh &mesh) {
+  std::vector<double> volumes(mesh.cell_numbers.size());
+  for (std::size_t e = 0; e < mesh.element_count(); ++e)
+    if (mesh.domain[e] != bath_domain)
+      volumes[mesh.domain[e] - 1] += element_volume(mesh, e);
+  std::erase(volumes, 0.0);
+  if (volumes.empty())
+    return std::nullopt;
+  std::sort(volumes.begin(), volumes.end());
+  return std::pow(volumes[volumes.size() / 2], 1.0 / mesh.dimension());
+}
+
+} // namespace
+
+RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at) {
+  require_file(file, named_at);
+  const std::string name = folded(file.filename().string());
+  std::vector<std::string> endings;
+  for (const Format &format : formats) {
+    endings.emplace_back(format.ending);
+    if (!name.ends_with(format.ending))
+      continue;
+    if (std::filesystem::is_empty(file))
+      throw InputError({file.string()}, "The file is empty. Copy or export it again.");
+    return format.read(file);
+  }
+  throw InputError(named_at,
+                   fmt::format("'{}' does not end like a mesh file ({}). {}", file.string(),
+                               join(endings), other_route(folded(file.extension().string()))));
+}
+
+LengthUnit check_length_unit(const TaggedMesh &mesh, LengthUnit unit, Log &log) {
+  // In µm: from a piece of a thin neurite to a large oocyte, with a soma or myocyte between.
+  constexpr double smallest = 0.1, usual = 15, largest = 500;
+  const double size = typical_cell_size(mesh).value_or(usual);
+  if (size >= smallest && size <= largest)
+    return unit;
+  const auto size_in = [&](const LengthUnit &other) {
+    return size * other.micrometres / unit.micrometres;
+  };
+  const LengthUnit likely = std::ranges::min(length_units, {}, [&](const LengthUnit &other) {
+    return std::abs(std::log(size_in(other) / usual));
+  });
+  log.warn(fmt::format("With 'Length unit = {}' a typical cell measures {:.3g} um, which is "
+                       "implausibly {}. {}",
+                       unit.name, size, size < smallest ? "small" : "large",
+                       likely.name == unit.name
+                           ? "Check the mesh's coordinates."
+                           : fmt::format("The likely unit is {}, which makes that {:.3g} um.",
+                                         likely.name, size_in(likely))));
+  return likely;
+}
+
+void declare_mesh(Schema &geometry) {
+  geometry.subsection("Mesh", "A mesh whose elements are tagged as the bath or as cells.")
+      .add({file_key, length_unit_key, array_key, bath_key, split_key});
+}
+
+bool is_mesh_source(const Section &geometry, const std::filesystem::path &file) {
+  const Value source = geometry.subsection("Mesh")[file_key];
+  std::error_code error;
+  return source.is_set() && equivalent(source.path(), file, error);
+}
+
+Geometry build_mesh(const Section &geometry, Log &log) {
+  const Section section = geometry.subsection("Mesh");
+  const std::filesystem::path file = section[file_key].path();
+  const LengthUnit unit = length_units[section[length_unit_key].choice()];
+  const Value array = section[array_key], bath = section[bath_key];
+  const MendOptions options{.place = {file.string()},
+                            .scale = unit.micrometres,
+                            .tag_array = array.is_set() ? array.text() : "",
+                            .bath_tags = bath.is_set() ? std::optional(bath.tags()) : std::nullopt,
+                            .split_tags = section[split_key].boolean(),
+                            .tag_array_place = array.place(),
+                            .bath_tags_place = bath.place()};
+  TaggedMesh mesh = mend(read_mesh_file(file, section[file_key].place()), options, log);
+  check_length_unit(mesh, unit, log);
+  return {std::move(mesh)};
+}
+
+} // namespace emi

@@ -1,0 +1,264 @@
+#include "elements.h"
+
+#include <emi/base/point_algebra.h>
+#include <emi/parallel/loops.h>
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace emi {
+
+namespace {
+
+/// The two-point Gauss rule on [0, 1].
+constexpr double gauss_points[] = {0.21132486540518712, 0.78867513459481288};
+
+constexpr Point cube_corners[] = {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {0, 1, 0},
+                                  {0, 0, 1}, {1, 0, 1}, {1, 1, 1}, {0, 1, 1}};
+
+/// A point of a quadrilateral or hexahedron, measured from its first corner.
+struct MappedPoint {
+  Point offset{};
+  std::array<Point, 3> tangents{};
+};
+
+MappedPoint map_multilinear(const std::vector<Point> &points, std::span<const Index> corners,
+                            const Point &at) {
+  MappedPoint mapped;
+  for (std::size_t k = 1; k < corners.size(); ++k) {
+    Point value, slope;
+    for (int d = 0; d < 3; ++d) {
+      value[d] = cube_corners[k][d] > 0 ? at[d] : 1 - at[d];
+      slope[d] = cube_corners[k][d] > 0 ? 1 : -1;
+    }
+    const Point arm = points[corners[k]] - points[corners[0]];
+    mapped.offset = mapped.offset + value[0] * value[1] * value[2] * arm;
+    for (int d = 0; d < 3; ++d)
+      mapped.tangents[d] =
+          mapped.tangents[d] + slope[d] * value[(d + 1) % 3] * value[(d + 2) % 3] * arm;
+  }
+  return mapped;
+}
+
+double determinant(const std::array<Point, 3> &tangents, int dimension) {
+  const Point normal = cross(tangents[0], tangents[1]);
+  return dimension == 2 ? normal[2] : dot(normal, tangents[2]);
+}
+
+/// Calls visit(point, weight) with a rule that is exact for the volume and its first moments.
+template <typename Visit>
+void integrate_multilinear(const std::vector<Point> &points, std::span<const Index> corners,
+                           const Visit &visit) {
+  for (std::size_t q = 0; q < corners.size(); ++q) {
+    const Point at{gauss_points[q & 1], gauss_points[q >> 1 & 1],
+                   corners.size() == 8 ? gauss_points[q >> 2] : 0};
+    visit(map_multilinear(points, corners, at), 1.0 / static_cast<double>(corners.size()));
+  }
+}
+
+/// The outward normal times the area, or its projection if the face is warped.
+Point area_vector(const TaggedMesh &mesh, const Face &face) {
+  const auto at = [&](int k) { return mesh.nodes[face.corners[k]]; };
+  switch (face.nodes().size()) {
+  case 2:
+    return cross(at(1) - at(0), {0, 0, 1});
+  case 3:
+    return 0.5 * cross(at(1) - at(0), at(2) - at(0));
+  default:
+    return 0.5 * cross(at(2) - at(0), at(3) - at(1));
+  }
+}
+
+} // namespace
+
+const ShapeFacts &facts(Shape shape) {
+  static constexpr ShapeFacts table[] = {
+      {"point", "points", 0, 1},           {"line", "lines", 1, 2},
+      {"triangle", "triangles", 2, 3},     {"quadrilateral", "quadrilaterals", 2, 4},
+      {"tetrahedron", "tetrahedra", 3, 4}, {"hexahedron", "hexahedra", 3, 8},
+      {"prism", "prisms", 3, 6},           {"pyramid", "pyramids", 3, 5}};
+  return table[static_cast<int>(shape)];
+}
+
+std::span<const CornerSet> further_nodes(ElementType type) {
+  static constexpr CornerSet line[] = {0x3};
+  static constexpr CornerSet triangle[] = {0x3, 0x6, 0x5};
+  static constexpr CornerSet quadrilateral[] = {0x3, 0x6, 0xc, 0x9, 0xf};
+  static constexpr CornerSet tetrahedron[] = {0x3, 0x6, 0x5, 0x9, 0xa, 0xc};
+  static constexpr CornerSet hexahedron[] = {0x03, 0x06, 0x0c, 0x09, 0x30, 0x60, 0xc0,
+                                             0x90, 0x11, 0x22, 0x44, 0x88, 0x99, 0x66,
+                                             0x33, 0xcc, 0x0f, 0xf0, 0xff};
+  static constexpr std::span<const CornerSet> all[] = {line, triangle, quadrilateral, tetrahedron,
+                                                       hexahedron};
+  return all[static_cast<int>(type)];
+}
+
+std::span<const std::uint8_t> side_corners(ElementType type, std::size_t side) {
+  static constexpr std::uint8_t sides[5][6][4] = {
+      {{0}, {1}},
+      {{0, 1}, {1, 2}, {2, 0}},
+      {{0, 1}, {1, 2}, {2, 3}, {3, 0}},
+      {{0, 1, 3}, {1, 2, 3}, {2, 0, 3}, {0, 2, 1}},
+      {{0, 4, 7, 3}, {1, 2, 6, 5}, {0, 1, 5, 4}, {3, 7, 6, 2}, {0, 3, 2, 1}, {4, 5, 6, 7}}};
+  return {sides[static_cast<int>(type)][side],
+          type == ElementType::line ? 1 : corner_count(face_type(type))};
+}
+
+Face face_of(const TaggedMesh &mesh, std::size_t element, std::size_t side) {
+  Face face;
+  face.element = static_cast<Index>(element);
+  face.side = static_cast<std::uint8_t>(side);
+  const auto corners = mesh.element(element);
+  std::ranges::transform(side_corners(mesh.type, side), face.corners.begin(),
+                         [&](std::size_t k) { return corners[k]; });
+  return face;
+}
+
+Point reference_corner(ElementType type, std::size_t corner) {
+  if (!is_simplex(type))
+    return cube_corners[corner];
+  Point point{};
+  if (corner > 0)
+    point[corner - 1] = 1;
+  return point;
+}
+
+double jacobian(const TaggedMesh &mesh, std::size_t element, const Point &at) {
+  const auto corners = mesh.element(element);
+  if (!is_simplex(mesh.type))
+    return determinant(map_multilinear(mesh.nodes, corners, at).tangents, mesh.dimension());
+  std::array<Point, 3> edges{};
+  for (std::size_t k = 1; k < corners.size(); ++k)
+    edges[k - 1] = mesh.nodes[corners[k]] - mesh.nodes[corners[0]];
+  return determinant(edges, mesh.dimension());
+}
+
+double element_volume(const TaggedMesh &mesh, std::size_t element) {
+  if (is_simplex(mesh.type))
+    return jacobian(mesh, element, {}) / (mesh.dimension() == 2 ? 2 : 6);
+  double volume = 0;
+  integrate_multilinear(mesh.nodes, mesh.element(element), [&](const MappedPoint &p, double w) {
+    volume += w * determinant(p.tangents, mesh.dimension());
+  });
+  return volume;
+}
+
+Point element_centroid(const TaggedMesh &mesh, std::size_t element) {
+  const auto corners = mesh.element(element);
+  if (is_simplex(mesh.type))
+    return mean_of(mesh.nodes, corners);
+  double volume = 0;
+  Point moment{};
+  integrate_multilinear(mesh.nodes, corners, [&](const MappedPoint &p, double w) {
+    const double part = w * determinant(p.tangents, mesh.dimension());
+    volume += part;
+    moment = moment + part * p.offset;
+  });
+  return mesh.nodes[corners[0]] + (1 / volume) * moment;
+}
+
+double face_area(const TaggedMesh &mesh, const Face &face) {
+  if (face.nodes().size() < 4)
+    return norm(area_vector(mesh, face));
+  double area = 0;
+  integrate_multilinear(mesh.nodes, face.nodes(), [&](const MappedPoint &p, double w) {
+    area += w * norm(cross(p.tangents[0], p.tangents[1]));
+  });
+  return area;
+}
+
+Point face_normal(const TaggedMesh &mesh, const Face &face) {
+  return normalised(area_vector(mesh, face));
+}
+
+Point face_centre(const TaggedMesh &mesh, const Face &face) {
+  return mean_of(mesh.nodes, face.nodes());
+}
+
+Point mean_of(const std::vector<Point> &points, std::span<const Index> which) {
+  Point sum{};
+  for (const Index i : which)
+    sum = sum + points[i];
+  return (1 / static_cast<double>(which.size())) * sum;
+}
+
+void extend(BoundingBox &box, const Point &point) {
+  for (int d = 0; d < 3; ++d) {
+    box.low[d] = std::min(box.low[d], point[d]);
+    box.high[d] = std::max(box.high[d], point[d]);
+  }
+}
+
+BoundingBox bounding_box(std::span<const Point> points) {
+  if (points.empty())
+    return {};
+  BoundingBox box{points[0], points[0]};
+  for (const Point &point : points)
+    extend(box, point);
+  return box;
+}
+
+BoundingBox bounding_box(const std::vector<Point> &points, std::span<const Index> which) {
+  BoundingBox box{points[which[0]], points[which[0]]};
+  for (const Index i : which)
+    extend(box, points[i]);
+  return box;
+}
+
+bool contains(const BoundingBox &box, const Point &point) {
+  for (int d = 0; d < 3; ++d)
+    if (point[d] < box.low[d] || point[d] > box.high[d])
+      return false;
+  return true;
+}
+
+std::string to_text(const Point &point) {
+  return fmt::format("({:.6g}, {:.6g}, {:.6g})", point[0], point[1], point[2]);
+}
+
+NodeSet node_set(std::span<const Index> nodes) {
+  NodeSet set;
+  set.fill(no_index);
+  for (std::size_t i = 0; i < std::min(nodes.size(), set.size()); ++i) {
+    set[i] = nodes[i];
+    for (std::size_t k = i; k > 0 && set[k] < set[k - 1]; --k)
+      std::swap(set[k], set[k - 1]);
+  }
+  return set;
+}
+
+std::vector<Index> first_equal_rows(std::span<const Index> rows, std::size_t stride,
+                                    std::size_t corners) {
+  const std::size_t count = rows.size() / stride;
+  const auto row = [&](std::size_t r) { return rows.subspan(r * stride, corners); };
+  std::vector<Index> first(count);
+  if (count == 0)
+    return first;
+
+  // Equal rows share their lowest node, so each node's few rows are sorted on their own.
+  std::vector<Index> start(std::size_t{std::ranges::max(rows)} + 2), order(count);
+  for (std::size_t r = 0; r < count; ++r)
+    ++start[std::ranges::min(row(r))];
+  std::partial_sum(start.begin(), start.end(), start.begin());
+  for (std::size_t r = count; r-- > 0;)
+    order[--start[std::ranges::min(row(r))]] = static_cast<Index>(r);
+
+  for_chunks(start.size() - 1, [&](std::size_t begin, std::size_t end) {
+    std::vector<std::pair<NodeSet, Index>> sets;
+    for (std::size_t node = begin; node < end; ++node) {
+      sets.clear();
+      for (Index i = start[node]; i < start[node + 1]; ++i)
+        sets.emplace_back(node_set(row(order[i])), order[i]);
+      std::sort(sets.begin(), sets.end());
+      for (std::size_t i = 0; i < sets.size(); ++i) {
+        const bool repeats = i > 0 && sets[i].first == sets[i - 1].first;
+        first[sets[i].second] = repeats ? first[sets[i - 1].second] : sets[i].second;
+      }
+    }
+  });
+  return first;
+}
+
+} // namespace emi

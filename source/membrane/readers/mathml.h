@@ -1,0 +1,27 @@
+#pragma once
+
+#include "cellml_document.h"
+#include "symbolic/graph.h"
+
+namespace emi::membrane {
+
+/// An equation solved for a variable or its derivative.
+struct MathEquation {
+  Element variable; ///< A <ci>.
+  Element time;     ///< The <ci> that it is differentiated by, if it is.
+  Element formula;
+};
+
+std::vector<MathEquation> read_equations(const Document &document, Element math);
+
+/// Turns MathML's content elements into expressions.
+struct MathReader {
+  const Document &document;
+  Graph &graph;
+  std::function<Term(Element ci)> variable;
+  std::function<Term(Element ci, Element time)> derivative;
+
+  Term read(Element element, int depth = 0) const;
+};
+
+} // namespace emi::membrane

@@ -1,0 +1,4 @@
+emi_part(stepping TUNED
+  SOURCES memory.cc mesh_change.cc simulation.cc step_control.cc
+  HOT interface_state.cc
+  USES coupling experiment)

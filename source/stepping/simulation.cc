@@ -1,0 +1,278 @@
+#include <emi/stepping/simulation.h>
+
+#include "interface_state.h"
+#include "mesh_change.h"
+#include <emi/experiment/gap_junctions.h>
+#include <emi/parallel/digest.h>
+
+#include <emi/base/timer.h>
+#include <emi/coupling/coupling.h>
+#include <emi/tissue/adaptive_mesh.h>
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+namespace emi {
+namespace {
+
+const Tissue &with_membrane(const Tissue &tissue, const Section &root) {
+  if (whole_counts(tissue).membrane_points == 0)
+    root.subsection("Geometry").fail("no cell touches the bath, so there is no membrane.");
+  return tissue;
+}
+
+/// Cells may share a factor if their capacitance is alike and the same clamps hold them. A factor
+/// that only preconditions need not match closely.
+std::vector<std::uint64_t> classify_cells(const Tissue &tissue, const InterfaceState &state,
+                                          const Protocol &protocol, bool exactly) {
+  const Interface &interface = tissue.interface;
+  std::vector<std::uint64_t> classes(tissue.cells.size());
+  std::vector<double> total(classes.size()), area(classes.size());
+  for (std::size_t p = 0; p < interface.membrane_points; ++p) {
+    const Index cell = interface.cell[p];
+    total[cell] += interface.area[p] * state.capacitance[p];
+    area[cell] += interface.area[p];
+    if (exactly)
+      classes[cell] = mix_rounded(classes[cell], state.capacitance[p]);
+  }
+  for (std::size_t k = 0; k < classes.size(); ++k)
+    if (area[k] > 0)
+      classes[k] = mix(classes[k], std::lround(std::log2(total[k] / area[k])));
+  for (std::size_t k = 0; k < protocol.stimuli().size(); ++k)
+    if (protocol.stimuli()[k].kind == Stimulus::Kind::clamp)
+      for (const Index p : protocol.stimuli()[k].points) {
+        const Index cell = interface.cell[p];
+        interface.inner.for_terms(p, [&](Index unknown, double) {
+          classes[cell] += mix(k, unknown - tissue.cells[cell].first_unknown);
+        });
+      }
+  return classes;
+}
+
+std::string identity(const Tissue &tissue) {
+  const Interface &interface = tissue.interface;
+  const auto words_of = [&](std::size_t p) {
+    std::array<std::int64_t, 4> words{tissue.cells[interface.cell[p]].number};
+    for (int axis = 0; axis < 3; ++axis) // To about 1 nm, off any round number.
+      words[axis + 1] = std::llround(interface.position[p][axis] * 1021);
+    return words;
+  };
+  const std::uint64_t digest = digest_in_order(
+      ranks_of(tissue), order_of(tissue, &Distribution::points), interface.size(), words_of);
+  const TissueCounts counts = whole_counts(tissue);
+  return fmt::format("{} cells, {} membrane nodes and {} unknowns (digest {:016x})",
+                     tissue.cells.size(), counts.membrane_points,
+                     counts.intracellular_unknowns + counts.bath_unknowns, digest);
+}
+
+} // namespace
+
+struct Simulation::Parts {
+  Parts(const Tissue &given, const Section &root, Log &log)
+      : tissue(with_membrane(given, root)), solver(read_coupling(root)),
+        time(read_time(root, has_fixed_iterations(), log)), state(tissue),
+        protocol(tissue, root, time.end, log), control(time, protocol, log),
+        membranes(map_membranes(tissue, root, state.membrane(state.capacitance), log),
+                  time.fixed_step == 0, log) {
+    map_gap_junctions(tissue, root,
+                      std::span(state.capacitance).subspan(tissue.interface.membrane_points),
+                      state.disc_conductance);
+    membranes.initial_potential(state.membrane(state.jump));
+    coupling = make_coupling(tissue, solver,
+                             classify_cells(tissue, state, protocol, has_fixed_iterations()),
+                             statistics, log);
+    coupling->start(0, state.start());
+  }
+
+  bool has_fixed_iterations() const {
+    return solver.kind == CouplingSettings::Kind::fixed_iterations;
+  }
+
+  /// Leaves the step's result in state.trial.
+  void attempt(const Step &step) {
+    protocol.set_step(step.begin, step.end, time.split);
+    {
+      const ScopedTimer timer(statistics.membrane_seconds);
+      if (time.split)
+        state.advance_split(step, protocol, membranes);
+      else
+        state.advance_unsplit(step, protocol, membranes);
+      state.set_law(step, protocol, time.split);
+    }
+    coupling->solve(
+        {.time = step.end,
+         .restart = step.edge != Edge::none,
+         .largest_change = step.edge == Edge::none ? steepest * step.length : 0,
+         .weight = state.weight,
+         .drive = state.drive,
+         .typical_weight = [&](std::size_t p) { return state.typical_weight(p, step, protocol); },
+         .typical_key = static_cast<std::int64_t>(protocol.clamps_on + step.rung),
+         .sources = protocol.sources,
+         .fixed_values = protocol.fixed_values},
+        state.trial);
+  }
+
+  /// Returns whether the step stands.
+  bool try_step(const Step &step) {
+    try {
+      attempt(step);
+    } catch (const MembraneFailure &) {
+      if (!control.shorten(step))
+        throw;
+      return false;
+    }
+    const StepOutcome outcome = state.outcome(step);
+    if (!control.accept(step, outcome))
+      return false;
+    state.accept(step);
+    if (!time.split)
+      membranes.accept();
+    coupling->accept();
+    steepest = step.edge == Edge::hard ? 0 : outcome.steepest;
+    return true;
+  }
+
+  const Tissue &tissue;
+  Statistics statistics;
+  CouplingSettings solver;
+  TimeSettings time;
+  InterfaceState state;
+  Protocol protocol;
+  StepControl control;
+  Membranes membranes;
+  std::unique_ptr<Coupling> coupling;
+  double steepest = 0; ///< The largest |dv/dt| of the last step.
+};
+
+void declare_simulation(Schema &root) {
+  declare_membranes(root);
+  declare_gap_junctions(root);
+  Protocol::declare(root);
+  declare_time(root);
+  declare_coupling(root);
+}
+
+Simulation::Simulation(const Tissue &tissue, const Section &root, Log &log)
+    : parts_(std::make_unique<Parts>(tissue, root, log)) {}
+
+Simulation::~Simulation() = default;
+
+void Simulation::step(double stop) {
+  try {
+    while (!parts_->try_step(parts_->control.propose(stop)))
+      ++parts_->statistics.rejected_steps;
+    ++parts_->statistics.steps;
+  } catch (const NumericalError &error) {
+    const auto [point, pull] = parts_->state.wildest_point();
+    throw WeightedError(fmt::format("At t = {:g} ms, in {}: {}.", time(),
+                                    describe_point(parts_->tissue, point), error.what()),
+                        pull);
+  }
+}
+
+double Simulation::time() const {
+  return parts_->control.time();
+}
+
+double Simulation::end_time() const {
+  return parts_->time.end;
+}
+
+bool Simulation::finished() const {
+  return parts_->control.finished();
+}
+
+double Simulation::fixed_step() const {
+  return parts_->time.fixed_step;
+}
+
+std::span<const double> Simulation::membrane_potential() const {
+  return parts_->state.membrane(parts_->state.jump);
+}
+
+double Simulation::membrane_current(std::size_t point) const {
+  const InterfaceState &state = parts_->state;
+  return (state.weight[point] * state.jump[point] - state.drive[point]) /
+         parts_->tissue.interface.area[point];
+}
+
+double Simulation::potential(Index unknown) const {
+  return parts_->coupling->potential(unknown);
+}
+
+void Simulation::potentials(std::span<double> u) const {
+  parts_->coupling->potentials(u);
+}
+
+std::function<double()> Simulation::quantity_reader(const std::string &name, std::size_t point,
+                                                    const Place &place) const {
+  const Parts &parts = *parts_;
+  if (name == "I_applied")
+    return [&parts, point] {
+      const Protocol &protocol = parts.protocol;
+      return protocol.density[point] +
+             (protocol.conductance.empty() ? 0
+                                           : protocol.battery[point] - protocol.conductance[point] *
+                                                                           parts.state.jump[point]);
+    };
+  return [&parts, point, read = parts.membranes.reader(name, static_cast<Index>(point), place)] {
+    return read(parts.control.time(), parts.state.jump[point]);
+  };
+}
+
+std::vector<bool> Simulation::stimulated_cells() const {
+  std::vector<double> stimulated(parts_->tissue.cells.size());
+  for (const Stimulus &stimulus : parts_->protocol.stimuli()) {
+    if (stimulus.electrode_cell)
+      stimulated[*stimulus.electrode_cell] = 1;
+    for (const Index p : stimulus.points)
+      stimulated[parts_->tissue.interface.cell[p]] = 1;
+  }
+  ranks_of(parts_->tissue).reduce(stimulated, Communicator::Operation::max);
+  return {stimulated.begin(), stimulated.end()};
+}
+
+void Simulation::transfer(Archive &archive, bool with_history) {
+  if (first_)
+    first_(archive);
+  Parts &parts = *parts_;
+  archive.require("geometry", identity(parts.tissue), "It is from another geometry or method.");
+  archive.require("models", parts.membranes.identity(parts.tissue),
+                  "It is from another membrane model.");
+  parts.state.transfer(archive, with_history);
+  parts.membranes.transfer(archive, parts.tissue);
+  parts.coupling->transfer(archive, with_history);
+  if (!with_history)
+    return;
+  parts.control.transfer(archive);
+  archive.numbers("steepest", parts.steepest);
+}
+
+void Simulation::change_tissue(Tissue &tissue, TissueChange &change, const Section &root,
+                               Log &log) {
+  std::vector<double> u(tissue.size());
+  potentials(u);
+  std::swap(tissue, change.tissue);
+  try {
+    auto next = std::make_unique<Parts>(tissue, root, log);
+    if (time() > 0) {
+      next->state.interpolate_from(parts_->state, change.map.points);
+      next->membranes.interpolate_from(parts_->membranes, change.map.points);
+      interpolate_potentials(u, change.map.unknowns, tissue, time(), *next->coupling);
+      copy_step_history(parts_->control, next->control);
+      next->statistics = parts_->statistics;
+      next->steepest = parts_->steepest;
+    }
+    parts_ = std::move(next);
+  } catch (...) {
+    std::swap(tissue, change.tissue);
+    throw;
+  }
+}
+
+const Statistics &Simulation::statistics() const {
+  return parts_->statistics;
+}
+
+} // namespace emi

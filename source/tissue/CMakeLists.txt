@@ -1,0 +1,1 @@
+emi_part(tissue SOURCES distribution.cc medium.cc USES geometry linear)

@@ -1,2 +1,0 @@
-emi_tests(solver SOURCES coupling_test.cc experiment_test.cc small_case.cc stepping_test.cc
-  USES fd solver)
