@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdio>
 #include <list>
+#include <optional>
 #include <thread>
 
 namespace emi {
