@@ -1,1 +1,1 @@
-emi_part(tissue SOURCES distribution.cc medium.cc USES geometry linear)
+emi_part(tissue SOURCES distribution.cc domain_assembler.cc medium.cc USES geometry linear)

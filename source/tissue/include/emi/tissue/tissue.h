@@ -93,7 +93,7 @@ public:
   std::vector<Index> fixed;
   std::vector<Point> fixed_position;
 
-  /// A connected piece of bath with no fixed unknown, where K is singular.
+  /// A connected part of the bath with no fixed unknown, where K is singular.
   struct Pocket {
     std::vector<Index> unknowns;
     std::vector<double> volume; ///< The integral of each unknown's basis function.
@@ -126,6 +126,8 @@ struct Piece {
   Trace current;
 };
 
+class DomainAssembler;
+
 /// Where the unknowns are. Its functions may be called from several threads at once.
 class Space {
 public:
@@ -140,6 +142,11 @@ public:
   /// A region comes in pieces, so that a large one is never held whole.
   virtual std::size_t piece_count(Region region) const = 0;
   virtual Piece piece(Region region, std::size_t k) const = 0;
+
+  /// Assembles further matrices on the cell at this place in Tissue::cells or, after the last cell,
+  /// on the bath: see domain_assembler.h. It must not outlive the space. Throws an InputError if
+  /// the discretisation has none to offer.
+  virtual std::unique_ptr<DomainAssembler> assembler(std::size_t domain) const;
 };
 
 struct Cell {
@@ -157,7 +164,7 @@ struct Tissue {
   std::vector<SparseMatrix> shapes;
   /// False if a cell's matrix is not symmetric. The bath's always is.
   bool symmetric = true;
-  std::vector<Cell> cells; ///< By ascending number. Each is connected, or its pieces have membrane.
+  std::vector<Cell> cells; ///< By ascending number. Each connected part of one has membrane.
   std::unique_ptr<Bath> bath;
   Interface interface;
   std::unique_ptr<Space> space;
