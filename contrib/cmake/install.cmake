@@ -34,7 +34,7 @@ install(DIRECTORY contrib/python/emi DESTINATION ${EMI_PYTHON_DIR} PATTERN __pyc
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/emi)
 install(TARGETS emi_runner EXPORT emi)
-install(FILES include/emi/emi.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/emi)
+install(DIRECTORY include/emi TYPE INCLUDE)
 install(EXPORT emi NAMESPACE emi:: FILE emi-config.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(emi-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/emi-config-version.cmake DESTINATION ${package_folder})

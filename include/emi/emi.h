@@ -3,6 +3,8 @@
 // The interface for other programs: find_package(emi), and link emi::emi. It needs C++17.
 // Later versions add members at the ends of these structs, and change nothing that is here.
 
+#include <emi/error.h>
+
 #include <filesystem>
 #include <map>
 #include <stdexcept>
@@ -37,17 +39,6 @@ struct Results {
   std::vector<std::string> warnings;
   /// "done", "failed", "interrupted" or "running".
   std::string status;
-};
-
-class Error : public std::runtime_error {
-public:
-  Error(const std::string &message, int status) : std::runtime_error(message), status_(status) {}
-
-  /// As the program's exit status: 2 bad input, 3 numerical failure, 128 + a signal, or else 1.
-  int status() const { return status_; }
-
-private:
-  int status_;
 };
 
 /// Simulates in a process of its own, and waits for it. Throws an Error unless the run is done.

@@ -136,6 +136,12 @@ Parameters Parameters::from_text(const Schema &schema, const std::string &text,
   return parameters;
 }
 
+Parameters Parameters::with(const std::vector<std::string> &overrides) const {
+  Parameters parameters;
+  parameters.root_ = detail::overridden(*root_, overrides);
+  return parameters;
+}
+
 Section Parameters::root() const {
   Section section;
   section.node_ = root_;

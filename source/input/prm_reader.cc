@@ -44,6 +44,25 @@ std::shared_ptr<Node> make_node(const std::shared_ptr<const Schema> &schema,
   return node;
 }
 
+std::shared_ptr<Node> copy_of(const Node &node) {
+  auto copy = std::make_shared<Node>();
+  copy->schema = node.schema;
+  copy->heading = std::make_shared<Heading>(*node.heading);
+  copy->label = node.label;
+  copy->present = node.present;
+  copy->asked_if_present = node.asked_if_present.load();
+  copy->free_entries = node.free_entries;
+  copy->named_children = node.named_children;
+  for (const auto &entry : node.entries) {
+    const std::scoped_lock lock(entry->use_mutex);
+    copy->entries.emplace_back(new Entry{entry->name, copy->heading, entry->typed, entry->place,
+                                         entry->folder, entry->use});
+  }
+  for (const auto &child : node.children)
+    copy->children.push_back(copy_of(*child));
+  return copy;
+}
+
 /// Lists the sections that hold a key or a subsection of that name.
 void find_homes(const Schema &schema, const std::string &path, const std::string &name,
                 std::vector<std::string> &homes) {
@@ -90,6 +109,7 @@ public:
       : root_(make_node(std::make_shared<const Schema>(schema), "", {"", {file}})) {
     root_->present = true;
   }
+  explicit Reader(std::shared_ptr<Node> root) : root_(std::move(root)) {}
 
   const std::shared_ptr<Node> &root() const { return root_; }
 
@@ -275,6 +295,7 @@ private:
     entry.typed = trim(plain_characters(value)).empty() ? "" : trim(value);
     entry.place = place;
     entry.folder = folder;
+    entry.use = {};
   }
 
   std::shared_ptr<Node> root_;
@@ -296,6 +317,13 @@ std::shared_ptr<Node> read_prm(const Schema &schema, const fs::path &file, const
     reader.read_lines(*text, file.string(), {}, *reader.root());
   else
     reader.read_file(file, *reader.root(), {});
+  for (const std::string &assignment : overrides)
+    reader.read_override(assignment);
+  return reader.root();
+}
+
+std::shared_ptr<Node> overridden(const Node &root, const std::vector<std::string> &overrides) {
+  Reader reader(copy_of(root));
   for (const std::string &assignment : overrides)
     reader.read_override(assignment);
   return reader.root();

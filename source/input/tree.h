@@ -53,6 +53,9 @@ struct Node {
 std::shared_ptr<Node> read_prm(const Schema &schema, const std::filesystem::path &file,
                                const std::string *text, const std::vector<std::string> &overrides);
 
+/// A copy of the tree with these overrides. What was read of the rest counts as read in the copy.
+std::shared_ptr<Node> overridden(const Node &root, const std::vector<std::string> &overrides);
+
 /// The text without the double quotes around it, if it has them.
 std::string_view unquoted(std::string_view text);
 

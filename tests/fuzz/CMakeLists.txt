@@ -10,7 +10,7 @@ add_compile_options(-fopenmp -fsanitize=fuzzer-no-link,${sanitizers} -fno-saniti
 add_link_options(-fopenmp -fsanitize=fuzzer,${sanitizers} -Wl,--gc-sections)
 set(top ${CMAKE_CURRENT_SOURCE_DIR}/../..)
 file(GLOB offered ${top}/source/*/include)
-include_directories(${offered} ${top}/source)
+include_directories(${offered} ${top}/include ${top}/source)
 link_libraries(fmt muparser pugixml z deflate)
 
 # sources(NAME FILE...) makes a library of files under source/.

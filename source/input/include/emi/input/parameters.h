@@ -119,6 +119,8 @@ public:
   /// Paths in the text are relative to the working folder.
   static Parameters from_text(const Schema &schema, const std::string &text,
                               const std::vector<std::string> &overrides = {});
+  /// A copy with further overrides. It reads no file again.
+  Parameters with(const std::vector<std::string> &overrides) const;
 
   Section root() const;
   /// A .prm file of every value that was set or read so far; running it repeats the run.
