@@ -6,6 +6,7 @@ set(sources
     builders/lattice.cc
     formats/dolfin.cc
     formats/formats.cc
+    formats/mesh_arrays.cc
     formats/mesh_file.cc
     formats/mesh_writer.cc
     formats/scanner.cc

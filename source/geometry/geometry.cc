@@ -2,6 +2,7 @@
 #include <emi/geometry/geometry.h>
 
 #include "builders/builders.h"
+#include "formats/mesh_arrays.h"
 #include "mesh/mending.h"
 
 #include <emi/base/text.h>
@@ -64,6 +65,14 @@ void describe(const TaggedMesh &mesh, Log &log) {
                        counted(mesh.element_count(), shape.name, shape.plural), mesh.nodes.size()));
 }
 
+Geometry with_refined_mesh(Geometry geometry, int times, const Place &place, Log &log) {
+  if (auto *mesh = std::get_if<TaggedMesh>(&geometry.shape)) {
+    *mesh = refined(std::move(*mesh), times, place);
+    describe(*mesh, log);
+  }
+  return geometry;
+}
+
 } // namespace
 
 void declare_geometry(Schema &root) {
@@ -84,12 +93,24 @@ Geometry build_geometry(const Section &root, Log &log) {
   const Section section = root.subsection("Geometry");
   const Value refinements = section[refinements_key];
   const auto times = static_cast<int>(refinements.integer());
-  Geometry geometry = chosen_kind(section).build(section, log);
-  if (auto *mesh = std::get_if<TaggedMesh>(&geometry.shape)) {
-    *mesh = refined(std::move(*mesh), times, refinements.place());
-    describe(*mesh, log);
-  }
-  return geometry;
+  return with_refined_mesh(chosen_kind(section).build(section, log), times, refinements.place(),
+                           log);
+}
+
+Geometry build_geometry(const GeometryArrays &arrays, const Section &root, Log &log) {
+  const Section section = root.subsection("Geometry");
+  const auto *mesh = std::get_if<MeshArrays>(&arrays);
+  const std::string_view own = mesh != nullptr ? "Mesh" : "Image";
+  for (const Kind &kind : kinds)
+    if (const Section other = section.subsection(kind.name); other.is_present() && kind.name != own)
+      other.fail(fmt::format("The geometry is given as arrays, whose keys are in Geometry/{}. "
+                             "Remove Geometry/{}.",
+                             own, kind.name));
+  if (mesh == nullptr)
+    return builders::build_image(std::get<ImageArray>(arrays), section, log);
+  const Value refinements = section[refinements_key];
+  const auto times = static_cast<int>(refinements.integer());
+  return with_refined_mesh(build_mesh(*mesh, section, log), times, refinements.place(), log);
 }
 
 LevelSets build_level_sets(const Section &root, Log &log) {

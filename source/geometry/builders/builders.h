@@ -1,6 +1,6 @@
 #pragma once
 
-#include <emi/geometry/geometry.h>
+#include <emi/geometry/arrays.h>
 #include <emi/geometry/level_set.h>
 
 /// The kinds of geometry that the program builds itself. Each function takes the Geometry section.
@@ -14,6 +14,7 @@ Geometry build_morphology(const Section &geometry, Log &log);
 
 void declare_image(Schema &geometry);
 Geometry build_image(const Section &geometry, Log &log);
+Geometry build_image(const ImageArray &array, const Section &geometry, Log &log);
 
 void declare_bricks(Schema &geometry);
 Geometry build_bricks(const Section &geometry, Log &log);

@@ -202,16 +202,8 @@ void split_labels(VoxelGrid &grid, const VoxelPieces &pieces, Tag highest, const
       grid.domain[v] = domain[pieces.of_voxel[v]];
 }
 
-} // namespace
-
-void declare_image(Schema &geometry) {
-  geometry.subsection(section_name, "A segmented image, in which each cell has a label.")
-      .add({file_key, voxel_key, bath_key, margin_key, split_key, area_key, axes_key, array_key});
-}
-
-Geometry build_image(const Section &geometry, Log &log) {
+Geometry to_geometry(const LabelImage &image, const Section &geometry, Log &log) {
   const Section section = geometry.subsection(section_name);
-  const LabelImage image = read_image(section);
   VoxelGrid grid = to_grid(image, section, log);
   log.info(
       fmt::format("Image: {} x {} x {} voxels of {:g} x {:g} x {:g} um, with {} labels of cells",
@@ -231,6 +223,25 @@ Geometry build_image(const Section &geometry, Log &log) {
     log.info("Membranes have the area of the voxels' staircase, about 1.5 times that of a smooth "
              "cell. Correct area = true removes the excess.");
   return refined_geometry(std::move(grid), geometry);
+}
+
+} // namespace
+
+void declare_image(Schema &geometry) {
+  geometry.subsection(section_name, "A segmented image, in which each cell has a label.")
+      .add({file_key, voxel_key, bath_key, margin_key, split_key, area_key, axes_key, array_key});
+}
+
+Geometry build_image(const Section &geometry, Log &log) {
+  return to_geometry(read_image(geometry.subsection(section_name)), geometry, log);
+}
+
+Geometry build_image(const ImageArray &array, const Section &geometry, Log &log) {
+  const Section section = geometry.subsection(section_name);
+  for (const Key &key : {file_key, array_key})
+    if (section[key].is_set())
+      section[key].fail("the image is given as an array. Remove this key.");
+  return to_geometry(read_array(array, section[axes_key].is("xyz")), geometry, log);
 }
 
 } // namespace emi::builders

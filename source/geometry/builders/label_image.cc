@@ -11,6 +11,7 @@
 #include <fmt/core.h>
 #include <zlib.h>
 
+#include <bit>
 #include <map>
 
 namespace emi::builders {
@@ -280,6 +281,25 @@ LabelImage read_npy(const fs::path &file, const Place &named_at, bool x_first) {
     image.fail("it holds more data than its shape says. Save it again with numpy.save.");
   image.append(data, type);
   if (first_is_fastest != x_first)
+    reverse_axes(image, shape.size());
+  return image;
+}
+
+LabelImage read_array(const ImageArray &array, bool x_first) {
+  LabelImage image;
+  image.file = "the image's array";
+  const std::vector<double> shape(array.shape.rbegin(), array.shape.rend());
+  const Point size = extents(shape, image);
+  if (size[0] * size[1] * size[2] != static_cast<double>(array.labels.size()) ||
+      array.labels.empty())
+    image.fail(fmt::format("it has {} labels, and its shape {:.15g} voxels. Give one for each "
+                           "voxel, and at least one.",
+                           array.labels.size(), size[0] * size[1] * size[2]));
+  image.set_size(size, 1, static_cast<double>(array.labels.size()));
+  image.append(
+      {reinterpret_cast<const char *>(array.labels.data()), array.labels.size() * sizeof(Tag)},
+      {NumberType::signed_integer, sizeof(Tag), std::endian::native == std::endian::big});
+  if (x_first)
     reverse_axes(image, shape.size());
   return image;
 }

@@ -2,6 +2,8 @@
 
 #include "formats/scanner.h"
 
+#include <emi/geometry/arrays.h>
+
 #include <filesystem>
 #include <optional>
 #include <unordered_map>
@@ -40,6 +42,7 @@ private:
 
 /// An array's last index is x, or its first if `x_first`.
 LabelImage read_npy(const std::filesystem::path &file, const Place &named_at, bool x_first);
+LabelImage read_array(const ImageArray &array, bool x_first);
 LabelImage read_nrrd(const std::filesystem::path &file, const Place &named_at);
 /// The pages of all the files, in order.
 LabelImage read_tiff(const std::vector<std::filesystem::path> &files);

@@ -1,6 +1,7 @@
 #include <emi/geometry/mesh_file.h>
 
 #include "formats.h"
+#include "mesh_arrays.h"
 
 #include <emi/base/text.h>
 #include <emi/geometry/topology.h>
@@ -64,6 +65,23 @@ std::optional<double> typical_cell_size(const TaggedMesh &mesh) {
   return std::pow(volumes[volumes.size() / 2], 1.0 / mesh.dimension());
 }
 
+MendOptions mend_options(const Section &section, const std::string &source) {
+  const Value array = section[array_key], bath = section[bath_key];
+  return {.place = {source},
+          .scale = length_units[section[length_unit_key].choice()].micrometres,
+          .tag_array = array.is_set() ? array.text() : "",
+          .bath_tags = bath.is_set() ? std::optional(bath.tags()) : std::nullopt,
+          .split_tags = section[split_key].boolean(),
+          .tag_array_place = array.place(),
+          .bath_tags_place = bath.place()};
+}
+
+Geometry to_geometry(RawMesh raw, const MendOptions &options, const Section &section, Log &log) {
+  TaggedMesh mesh = mend(std::move(raw), options, log);
+  check_length_unit(mesh, length_units[section[length_unit_key].choice()], log);
+  return {std::move(mesh)};
+}
+
 } // namespace
 
 RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at) {
@@ -119,18 +137,18 @@ bool is_mesh_source(const Section &geometry, const std::filesystem::path &file) 
 Geometry build_mesh(const Section &geometry, Log &log) {
   const Section section = geometry.subsection("Mesh");
   const std::filesystem::path file = section[file_key].path();
-  const LengthUnit unit = length_units[section[length_unit_key].choice()];
-  const Value array = section[array_key], bath = section[bath_key];
-  const MendOptions options{.place = {file.string()},
-                            .scale = unit.micrometres,
-                            .tag_array = array.is_set() ? array.text() : "",
-                            .bath_tags = bath.is_set() ? std::optional(bath.tags()) : std::nullopt,
-                            .split_tags = section[split_key].boolean(),
-                            .tag_array_place = array.place(),
-                            .bath_tags_place = bath.place()};
-  TaggedMesh mesh = mend(read_mesh_file(file, section[file_key].place()), options, log);
-  check_length_unit(mesh, unit, log);
-  return {std::move(mesh)};
+  const MendOptions options = mend_options(section, file.string());
+  return to_geometry(read_mesh_file(file, section[file_key].place()), options, section, log);
+}
+
+Geometry build_mesh(const MeshArrays &arrays, const Section &geometry, Log &log) {
+  const Section section = geometry.subsection("Mesh");
+  if (section[file_key].is_set())
+    section[file_key].fail("the mesh is given as arrays. Remove this key.");
+  MendOptions options = mend_options(section, mesh_arrays_name);
+  if (options.tag_array.empty())
+    options.tag_array = mesh_arrays_tags;
+  return to_geometry(to_raw_mesh(arrays), options, section, log);
 }
 
 } // namespace emi

@@ -7,6 +7,9 @@
 
 namespace emi {
 
+/// Single precision rounds a coordinate by less than this share of the mesh's size.
+inline constexpr double single_rounding = 2e-7;
+
 struct ShapeFacts {
   std::string_view name, plural;
   int dimension;

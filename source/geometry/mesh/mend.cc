@@ -17,8 +17,6 @@ namespace {
 
 /// An element is flat if its volume is below this share of the cube on its diameter.
 constexpr double flatness = 1e-13;
-/// Single precision rounds a coordinate by less than this share of the mesh's size.
-constexpr double rounding = 2e-7;
 /// Beyond this, volumes overflow.
 constexpr double largest_coordinate = 1e30;
 
@@ -56,7 +54,7 @@ double shortest_edge(const RawMesh &raw) {
 /// Makes all elements name the first of the nodes that coincide. Returns how many others there are.
 std::size_t merge_doubled_nodes(RawMesh &raw, const std::vector<Index> &used) {
   const BoundingBox box = bounding_box(raw.nodes, used);
-  const double tolerance = std::min(rounding * diameter(box), 1e-3 * shortest_edge(raw));
+  const double tolerance = std::min(single_rounding * diameter(box), 1e-3 * shortest_edge(raw));
   // Along a direction that no grid follows, only nodes that coincide come close.
   const Point direction = normalised({1, std::sqrt(2.0), std::exp(1.0)});
   std::vector<std::pair<double, Index>> order;
@@ -295,7 +293,7 @@ void keep_corner_nodes(TaggedMesh &mesh) {
 
 void flatten(TaggedMesh &mesh, const Place &place, Log &log) {
   const BoundingBox box = bounding_box(mesh.nodes);
-  if (box.high[2] - box.low[2] > rounding * diameter(box))
+  if (box.high[2] - box.low[2] > single_rounding * diameter(box))
     throw InputError(place,
                      fmt::format("The mesh has no volume elements, and its {} do not lie in one "
                                  "plane z = constant. Mesh the volume, give closed surfaces to "
