@@ -36,6 +36,9 @@ list(APPEND EMI_PARTS output app)
 foreach(part IN LISTS EMI_PARTS)
   add_subdirectory(source/${part})
 endforeach()
+if(NOT EMI_WITH_DEAL_II)
+  add_subdirectory(source/fe) # For its keys alone.
+endif()
 # These two use no part: they start the program.
 add_subdirectory(source/runner)
 if(EMI_LAUNCHER)

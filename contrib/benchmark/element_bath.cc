@@ -4,8 +4,8 @@
 #include "muelu.h"
 
 #include "app/case.h"
-#include "fe/bath.h"
-#include "fe/trilinos_ml.h"
+#include "fe/bath/bath.h"
+#include "fe/bath/trilinos_ml.h"
 
 #include <emi/base/timer.h>
 #include <emi/fe/finite_elements.h>

@@ -4,8 +4,7 @@ find_package(nlohmann_json REQUIRED)
 if(EMI_WITH_DEAL_II)
   set(finite_elements with_finite_elements.cc)
 else()
-  set(finite_elements without_finite_elements.cc ../fe/keys.cc) # It still knows their keys.
-  list(APPEND finite_elements ../fe/graded/keys.cc)
+  set(finite_elements without_finite_elements.cc)
 endif()
 set(other_parts ${EMI_PARTS})
 list(REMOVE_ITEM other_parts app)
@@ -45,7 +44,7 @@ emi_part(app
     commands/sweep_points.cc
     ${examples}
     ${finite_elements}
-  USES ${other_parts}
+  USES ${other_parts} fe_keys
   LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_source_files_properties(command_line.cc commands/init_command.cc commands/manual_commands.cc
   PROPERTIES COMPILE_OPTIONS -O0)

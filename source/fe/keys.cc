@@ -55,13 +55,13 @@ ElementSettings read_element_settings(const Section &root) {
   const Section section = root.subsection(section_name);
   const Value degree = section[degree_key], formulation = section[formulation_key];
   const Value solver = root.subsection("Solver")[bath_solver_key];
-  ElementSettings settings{.bath_solver = static_cast<BathSolver>(solver.choice()),
+  ElementSettings settings{.bath_solver = static_cast<BathSolverChoice>(solver.choice()),
                            .bath_solver_place = solver.place(),
                            .has_ranks = launched_ranks() > 1,
                            .degree = static_cast<int>(degree.integer()),
                            .formulation = static_cast<Formulation>(formulation.choice())};
   settings.chosen_place = (settings.degree == 1 ? formulation : degree).place();
-  if (settings.has_ranks && settings.bath_solver == BathSolver::factor)
+  if (settings.has_ranks && settings.bath_solver == BathSolverChoice::factor)
     solver.fail(
         "several MPI ranks cannot share the bath's factor. Set it to auto, multigrid or ML.");
   if (settings.formulation == Formulation::mixed) {

@@ -5,13 +5,13 @@
 namespace emi {
 
 /// In the order of the choices of Solver/Extracellular.
-enum class BathSolver { automatic, multigrid, ml, factor };
+enum class BathSolverChoice { automatic, multigrid, ml, factor };
 
 /// In the order of the choices of Finite elements/Formulation.
 enum class Formulation { primal, multiplier, mixed };
 
 struct ElementSettings {
-  BathSolver bath_solver = BathSolver::automatic;
+  BathSolverChoice bath_solver = BathSolverChoice::automatic;
   Place bath_solver_place;
   bool has_ranks = false; ///< Whether several will share the bath, with a solver of their own.
 

@@ -20,6 +20,7 @@ if(MUELU_LIBRARY)
   target_link_libraries(muelu_cycle PRIVATE ${trilinos})
 
   add_executable(element_bath EXCLUDE_FROM_ALL ${benchmark}/element_bath.cc)
-  target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source)
+  target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source
+    ${PROJECT_SOURCE_DIR}/source/fe)
   target_link_libraries(element_bath PRIVATE emi_app muelu_cycle)
 endif()

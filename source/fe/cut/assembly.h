@@ -1,8 +1,8 @@
 #pragma once
 
 #include "cover.h"
+#include "elements/stiffness.h"
 #include "integrals.h"
-#include "stiffness.h"
 
 namespace emi::cut {
 

@@ -1,10 +1,10 @@
 #include <emi/fe/cut_elements.h>
 
 #include "assembly.h"
-#include "bath.h"
-#include "cells.h"
+#include "bath/bath.h"
+#include "bath/trilinos_ml.h"
 #include "cut_space.h"
-#include "trilinos_ml.h"
+#include "elements/cells.h"
 
 #include <emi/parallel/loops.h>
 
@@ -43,27 +43,27 @@ std::vector<Index> find_fixed(const LevelSets &sets, const Cover &bath, const Me
 }
 
 /// The ghost penalty holds a sliver's unknowns only if it can tie them to a whole element.
-void require_whole_elements(const LevelSets &sets, const Cover &bath, const Patch &patch) {
-  const std::vector<Index> piece = connected_pieces(patch);
-  std::vector<bool> has_whole(piece.size());
+void require_whole_elements(const LevelSets &sets, const Cover &bath, const Submesh &submesh) {
+  const std::vector<Index> component = connected_components(submesh);
+  std::vector<bool> has_whole(component.size());
   for (std::size_t k = 0; k < bath.elements.size(); ++k)
     if (!bath.is_cut[k])
-      has_whole[piece[bath.unknowns_of(k)[0]]] = true;
-  for (std::size_t i = 0; i < piece.size(); ++i)
-    if (!has_whole[piece[i]])
+      has_whole[component[bath.unknowns_of(k)[0]]] = true;
+  for (std::size_t i = 0; i < component.size(); ++i)
+    if (!has_whole[component[i]])
       throw InputError(sets.place, fmt::format("the piece of bath at {} is thinner than the grid. "
                                                "Use a smaller Spacing, or a wider box.",
-                                               sets.grid.text(patch.nodes[i])));
+                                               sets.grid.text(submesh.nodes[i])));
 }
 
 /// Only its positions and its connections mean anything: the corners are not in VTK's order.
-Patch patch_of(const BackgroundGrid &grid, const Cover &cover) {
-  Patch patch{grid.dimension == 2 ? ElementType::quadrilateral : ElementType::hexahedron,
-              {},
-              cover.unknowns};
+Submesh submesh_of(const BackgroundGrid &grid, const Cover &cover) {
+  Submesh submesh{grid.dimension == 2 ? ElementType::quadrilateral : ElementType::hexahedron,
+                  {},
+                  cover.unknowns};
   for (const Index node : cover.nodes)
-    patch.nodes.push_back(grid.position(node));
-  return patch;
+    submesh.nodes.push_back(grid.position(node));
+  return submesh;
 }
 
 void check_area(const LevelSets::Cell &cell, std::span<const double> areas, Log &log) {
@@ -92,8 +92,8 @@ Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Secti
 
   std::vector<Cover> covers = cover_domains(sets);
   const Cover &bath = covers[bath_domain];
-  const Patch bath_patch = patch_of(sets.grid, bath);
-  require_whole_elements(sets, bath, bath_patch);
+  const Submesh bath_submesh = submesh_of(sets.grid, bath);
+  require_whole_elements(sets, bath, bath_submesh);
   std::vector<Index> fixed = find_fixed(sets, bath, medium);
 
   const std::size_t count = sets.cells.size();
@@ -105,24 +105,24 @@ Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Secti
                 .shapes = std::vector<SparseMatrix>(count),
                 .cells = std::vector<Cell>(count),
                 .monolithic_multigrid = make_ml};
-  std::vector<Patches> patches(count);
+  std::vector<Agglomerates> agglomerates(count);
   for_tasks(count, [&](std::size_t k) {
     Stiffness stiffness = assemble(sets, covers[k + 1], integrals, medium.intracellular);
     tissue.cells[k] = {sets.cells[k].number, static_cast<Index>(k), covers[k + 1].first_unknown};
-    measure(patch_of(sets.grid, covers[k + 1]).nodes, stiffness.volume, tissue.cells[k]);
+    measure(submesh_of(sets.grid, covers[k + 1]).nodes, stiffness.volume, tissue.cells[k]);
     tissue.shapes[k] = std::move(stiffness.matrix);
-    patches[k] = make_patches(sets, static_cast<Index>(k), integrals[k]);
+    agglomerates[k] = make_agglomerates(sets, static_cast<Index>(k), integrals[k]);
   });
 
   Interface &interface = tissue.interface;
   interface.inner.start = interface.outer.start = {0};
   for (std::size_t k = 0; k < count; ++k) {
-    add_points(sets, covers[k + 1], bath, integrals[k], patches[k], interface);
-    check_area(sets.cells[k], std::span(interface.area).subspan(patches[k].first_point), log);
+    add_points(sets, covers[k + 1], bath, integrals[k], agglomerates[k], interface);
+    check_area(sets.cells[k], std::span(interface.area).subspan(agglomerates[k].first_point), log);
   }
-  tissue.bath = make_bath(bath_patch, assemble(sets, bath, integrals, medium.extracellular),
+  tissue.bath = make_bath(bath_submesh, assemble(sets, bath, integrals, medium.extracellular),
                           std::move(fixed), settings, log);
-  tissue.space = make_cut_space(std::move(sets), std::move(covers), std::move(patches));
+  tissue.space = make_cut_space(std::move(sets), std::move(covers), std::move(agglomerates));
   return tissue;
 }
 

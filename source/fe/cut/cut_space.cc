@@ -24,8 +24,8 @@ void add_interpolation(const Cover &cover, std::size_t k, const Point &local, Tr
 
 class CutSpace final : public Space {
 public:
-  CutSpace(LevelSets sets, std::vector<Cover> covers, std::vector<Patches> patches)
-      : sets_(std::move(sets)), covers_(std::move(covers)), patches_(std::move(patches)) {
+  CutSpace(LevelSets sets, std::vector<Cover> covers, std::vector<Agglomerates> agglomerates)
+      : sets_(std::move(sets)), covers_(std::move(covers)), agglomerates_(std::move(agglomerates)) {
     for (const Cover &cover : covers_)
       for (std::size_t begin = 0; begin < cover.elements.size(); begin += elements_in_piece)
         (cover.domain == bath_domain ? bath_runs_ : cell_runs_).push_back({cover.domain, begin});
@@ -88,7 +88,7 @@ public:
       piece.nodes.push_back(sets_.grid.position(element, local));
       if (is_membrane) {
         const auto [x, y, z] = sets_.grid.indices(element);
-        add_interpolation(patches_[domain - 1], find_cut(sets_.cells[domain - 1], element),
+        add_interpolation(agglomerates_[domain - 1], find_cut(sets_.cells[domain - 1], element),
                           Point{1.0 * x, 1.0 * y, 1.0 * z} + local, piece.values);
       } else {
         add_interpolation(cover, in_cover, local, piece.values);
@@ -125,15 +125,15 @@ private:
 
   LevelSets sets_;
   std::vector<Cover> covers_;
-  std::vector<Patches> patches_;
+  std::vector<Agglomerates> agglomerates_;
   std::vector<Run> bath_runs_, cell_runs_;
 };
 
 } // namespace
 
 std::unique_ptr<Space> make_cut_space(LevelSets sets, std::vector<Cover> covers,
-                                      std::vector<Patches> patches) {
-  return std::make_unique<CutSpace>(std::move(sets), std::move(covers), std::move(patches));
+                                      std::vector<Agglomerates> agglomerates) {
+  return std::make_unique<CutSpace>(std::move(sets), std::move(covers), std::move(agglomerates));
 }
 
 } // namespace emi::cut

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "patches.h"
+#include "agglomerates.h"
 
 namespace emi::cut {
 
-/// `covers` is by domain, and `patches` by cell.
+/// `covers` is by domain, and `agglomerates` by cell.
 std::unique_ptr<Space> make_cut_space(LevelSets sets, std::vector<Cover> covers,
-                                      std::vector<Patches> patches);
+                                      std::vector<Agglomerates> agglomerates);
 
 } // namespace emi::cut

@@ -1,6 +1,6 @@
 #include "simplices.h"
 
-#include "patch.h"
+#include "elements/submesh.h"
 
 #include <algorithm>
 #include <bit>
@@ -26,7 +26,7 @@ double find_zero(const CornerValues &level, const Point &a, const Point &b) {
   return (low + high) / 2;
 }
 
-/// The determinant of its edges. `last_edge` completes those of a piece of membrane.
+/// The determinant of its edges. `last_edge` completes those of a membrane's simplex.
 double orientation(int dimension, const Simplex &simplex, const Point &last_edge) {
   std::array<Point, 3> edges{{{}, {}, {0, 0, 1}}};
   edges[dimension - 1] = last_edge;

@@ -43,7 +43,7 @@ public:
   }
 
   Tissue start(Log &log) {
-    LeafTissue made = discretise(deal_leaves(trees_, grow(graded_)), log);
+    LeafTissue made = discretise(partition_leaves(trees_, grow(graded_)), log);
     basis_ = std::move(made.basis);
     int coarsest = deepest_level, finest = 0;
     for (const Quadrant &leaf : basis_.leaves.quadrants) {
@@ -106,7 +106,7 @@ public:
     Leaves next = grow(std::move(splits));
     if (!must_refine && count - next.whole_count(ranks_) < least_saved)
       return {};
-    return change_to(deal_leaves(trees_, std::move(next)), present, log);
+    return change_to(partition_leaves(trees_, std::move(next)), present, log);
   }
 
   std::optional<TissueChange> transfer(Archive &archive, const Tissue &present, Log &log) override {
@@ -126,7 +126,7 @@ public:
       if (tree < trees_.mesh().element_count() && level < static_cast<std::uint32_t>(finest_) &&
           std::max({x, y, z}) < tree_length && (x | y | z) % (tree_length >> level) == 0)
         splits.insert({tree, static_cast<int>(level), TreePoint{x, y, z}});
-    DealtLeaves next = deal_leaves(trees_, grow(std::move(splits)));
+    PartitionedLeaves next = partition_leaves(trees_, grow(std::move(splits)));
     if (!ranks_.any(next.leaves.quadrants != basis_.leaves.quadrants))
       return {};
     return change_to(std::move(next), present, log);
@@ -137,7 +137,7 @@ private:
     return grow_matched(trees_, std::move(splits), request_place_);
   }
 
-  LeafTissue discretise(DealtLeaves leaves, Log &log) const {
+  LeafTissue discretise(PartitionedLeaves leaves, Log &log) const {
     return discretise_leaves(trees_, std::move(leaves), medium_, elements_, place_, log);
   }
 
@@ -159,7 +159,7 @@ private:
     })));
   }
 
-  TissueChange change_to(DealtLeaves leaves, const Tissue &present, Log &log) {
+  TissueChange change_to(PartitionedLeaves leaves, const Tissue &present, Log &log) {
     LeafTissue made = discretise(std::move(leaves), log);
     TissueMap map =
         map_tissue(trees_, basis_, present.interface, made.basis, made.tissue.interface);
@@ -188,8 +188,8 @@ GradedTissue discretise_forest(const Communicator &ranks, Trees::Source source,
     grading.request->fail("a graded or adaptive mesh takes the primal formulation at degree 1. Use "
                           "that, or a uniform mesh with Geometry/Refinements.");
   // A factor of the bath would not last long enough to pay for itself.
-  if (grading.interval > 0 && elements.bath_solver == BathSolver::automatic)
-    elements.bath_solver = BathSolver::multigrid;
+  if (grading.interval > 0 && elements.bath_solver == BathSolverChoice::automatic)
+    elements.bath_solver = BathSolverChoice::multigrid;
 
   auto forest = std::make_unique<ForestMesh>(Trees(ranks, std::move(source), medium, log), medium,
                                              grading, elements, root.place());

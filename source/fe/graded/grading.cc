@@ -1,7 +1,7 @@
 #include "grading.h"
 
+#include "elements/shape_functions.h"
 #include "node_numbers.h"
-#include "shape_functions.h"
 
 #include <emi/base/point_algebra.h>
 #include <emi/parallel/shared_memory.h>

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "space.h"
-#include "stiffness.h"
+#include "elements/space.h"
+#include "elements/stiffness.h"
 
-/// The pieces of a tissue are first made with each domain's every node, numbered as unknowns are.
+/// The parts of a tissue are first made with each domain's every node, numbered as unknowns are.
 /// A prolongation gives the values at those nodes from the true unknowns, and takes the hanging
-/// ones out of each piece.
+/// ones out of each part.
 namespace emi {
 
 /// Pᵀ K P, exactly symmetric and with rows that sum to zero, and the basis functions' integrals.

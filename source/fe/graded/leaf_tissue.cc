@@ -1,10 +1,10 @@
 #include "leaf_tissue.h"
 
-#include "cells.h"
-#include "congruence.h"
-#include "distributed/joining.h"
+#include "elements/cells.h"
+#include "fitted/congruence.h"
 #include "hanging_nodes.h"
 #include "leaf_mesh.h"
+#include "ranks/joining.h"
 
 #include <emi/parallel/loops.h>
 
@@ -78,9 +78,9 @@ public:
     first_unknown_ = first_unknowns(unknowns, place);
   }
 
-  LeafBasis basis(DealtLeaves dealt) const {
-    Halo halo = dealt.leaves.halo(trees_.ranks());
-    LeafBasis basis{std::move(dealt), std::move(halo), mesh_.domain};
+  LeafBasis basis(PartitionedLeaves partitioned) const {
+    Halo halo = partitioned.leaves.halo(trees_.ranks());
+    LeafBasis basis{std::move(partitioned), std::move(halo), mesh_.domain};
     for (std::size_t e = 0; e < mesh_.element_count(); ++e)
       for (const Index node : mesh_.element(e))
         basis.corners.push_back(first_node_[mesh_.domain[e]] +
@@ -95,7 +95,7 @@ public:
         whole.column.push_back(first_unknown_[d] + unknown);
       whole.value.insert(whole.value.end(), part.value.begin(), part.value.end());
       whole.columns += part.columns;
-      const std::vector<Point> &nodes = domains_[d].patch().nodes;
+      const std::vector<Point> &nodes = domains_[d].submesh().nodes;
       basis.position.insert(basis.position.end(), nodes.begin(), nodes.end());
     }
     return basis;
@@ -130,9 +130,9 @@ public:
     result.tissue.interface = std::move(free.interface);
     std::vector<std::vector<Point>> position(result.tissue.cells.size());
     require_contact(result.tissue, place_, [&](std::size_t c) {
-      const Patch &patch = domains_[c + 1].patch();
-      position[c] = bases_[c + 1].at_unknowns(patch.nodes);
-      return CellPieces{bases_[c + 1].at_unknowns(connected_pieces(patch)), position[c]};
+      const Submesh &submesh = domains_[c + 1].submesh();
+      position[c] = bases_[c + 1].at_unknowns(submesh.nodes);
+      return CellComponents{bases_[c + 1].at_unknowns(connected_components(submesh)), position[c]};
     });
     result.space = without_hanging(make_space(std::move(domains_), std::move(first_node_),
                                               std::move(all.membrane), trees_.diameter()),
@@ -149,7 +149,7 @@ private:
     for (std::size_t e = 0; e < leaves.size(); ++e)
       for (unsigned k = 0; k < trees_.corners(); ++k) {
         const Index d = mesh_.domain[e];
-        UnknownName &name = names_[d][domains_[d].patch().corners[next[d]++]];
+        UnknownName &name = names_[d][domains_[d].submesh().corners[next[d]++]];
         if (name[0] != no_index)
           continue;
         const Quadrant &leaf = leaves.quadrants[e];
@@ -178,12 +178,12 @@ private:
   void add_cells(const Conductivity &sigma, Tissue &tissue) const {
     const std::vector<Index> originals =
         list_cells(mesh_.cell_numbers, first_unknown_, find_originals(), tissue);
-    std::vector<const Patch *> patches;
+    std::vector<const Submesh *> submeshes;
     for (const Index c : originals)
-      patches.push_back(&domains_[c + 1].patch());
-    std::vector<Stiffness> shapes = assemble_stiffness(patches, sigma);
+      submeshes.push_back(&domains_[c + 1].submesh());
+    std::vector<Stiffness> shapes = assemble_stiffness(submeshes, sigma);
     measure_cells(shapes, tissue,
-                  [&](std::size_t c) { return std::span(domains_[c + 1].patch().nodes); });
+                  [&](std::size_t c) { return std::span(domains_[c + 1].submesh().nodes); });
     tissue.shapes.resize(shapes.size());
     for_tasks(shapes.size(), [&](std::size_t s) {
       tissue.shapes[s] =
@@ -194,11 +194,11 @@ private:
   BathParts bath_parts(const Conductivity &sigma) const {
     const Domain &domain = domains_[bath_domain];
     const DomainBasis &basis = bases_[bath_domain];
-    const std::array patches{&domain.patch()};
-    BathParts parts{
-        without_hanging(std::move(assemble_stiffness(patches, sigma).front()), basis.prolongation),
-        basis.at_unknowns(domain.patch().nodes),
-        basis.at_unknowns(connected_pieces(domain.patch()))};
+    const std::array submeshes{&domain.submesh()};
+    BathParts parts{without_hanging(std::move(assemble_stiffness(submeshes, sigma).front()),
+                                    basis.prolongation),
+                    basis.at_unknowns(domain.submesh().nodes),
+                    basis.at_unknowns(connected_components(domain.submesh()))};
     for (const Index node : leaves_.fixed)
       if (!leaves_.hangs(node))
         parts.fixed.push_back(
@@ -233,12 +233,13 @@ SparseMatrix renumbered(const SparseMatrix &prolongation, std::span<const Index>
 
 } // namespace
 
-LeafTissue discretise_leaves(const Trees &trees, DealtLeaves dealt, const Medium &medium,
-                             const ElementSettings &settings, const Place &place, Log &log) {
+LeafTissue discretise_leaves(const Trees &trees, PartitionedLeaves partitioned,
+                             const Medium &medium, const ElementSettings &settings,
+                             const Place &place, Log &log) {
   const bool is_shared = trees.ranks().size() > 1;
-  auto builder = std::make_unique<Builder>(trees, dealt.leaves, place);
-  Ownership ownership = is_shared ? builder->ownership(dealt.cell_rank) : Ownership();
-  LeafTissue result{{}, builder->basis(std::move(dealt)), builder->own_hanging_nodes()};
+  auto builder = std::make_unique<Builder>(trees, partitioned.leaves, place);
+  Ownership ownership = is_shared ? builder->ownership(partitioned.cell_rank) : Ownership();
+  LeafTissue result{{}, builder->basis(std::move(partitioned)), builder->own_hanging_nodes()};
   SparseMatrix &prolongation = result.basis.prolongation;
   TissueParts parts = std::move(*builder).parts(medium, prolongation);
   builder.reset();

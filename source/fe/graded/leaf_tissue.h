@@ -1,14 +1,14 @@
 #pragma once
 
 #include "keys.h"
-#include "leaf_dealing.h"
+#include "leaf_partition.h"
 
 #include <emi/tissue/adaptive_mesh.h>
 
 namespace emi {
 
 /// How a tissue's unknowns lie on the leaves of its forest.
-struct LeafBasis : DealtLeaves {
+struct LeafBasis : PartitionedLeaves {
   Halo halo;                 ///< Of the leaves.
   std::vector<Index> domain; ///< Of each leaf.
   /// Of each leaf, in VTK's order. A node is counted for each domain that touches it.
@@ -25,8 +25,9 @@ struct LeafTissue {
 };
 
 /// The leaves are those of grow_matched().
-LeafTissue discretise_leaves(const Trees &trees, DealtLeaves dealt, const Medium &medium,
-                             const ElementSettings &settings, const Place &place, Log &log);
+LeafTissue discretise_leaves(const Trees &trees, PartitionedLeaves partitioned,
+                             const Medium &medium, const ElementSettings &settings,
+                             const Place &place, Log &log);
 
 /// Evaluates the old tissue's functions at the new one's unknowns and points, on whichever rank has
 /// the old leaf there.

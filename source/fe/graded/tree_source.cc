@@ -1,7 +1,7 @@
 #include "tree_source.h"
 
-#include "distributed/shipping.h"
-#include "mesh_of.h"
+#include "fitted/mesh_of.h"
+#include "ranks/scatter.h"
 
 #include <emi/fe/graded_mesh.h>
 
@@ -29,10 +29,10 @@ Trees::Source copied_source(const Communicator &ranks, const Section &root, Log 
     TaggedMesh mesh;
     VoxelGrid grid;
 
-    void transfer(const Shipment &ship) {
-      transfer_mesh(mesh, ship);
-      ship.values(grid.size, grid.origin, grid.spacing);
-      ship.lists(grid.domain, grid.cell_numbers);
+    void transfer(const Channel &channel) {
+      transfer_mesh(mesh, channel);
+      channel.values(grid.size, grid.origin, grid.spacing);
+      channel.lists(grid.domain, grid.cell_numbers);
     }
   } built;
   if (ranks.is_first()) {
@@ -42,7 +42,7 @@ Trees::Source copied_source(const Communicator &ranks, const Section &root, Log 
     else
       built.grid = std::move(std::get<VoxelGrid>(source));
   }
-  Copy copy = ship<Copy>(ranks, [&](int) { return built; });
+  Copy copy = scatter<Copy>(ranks, [&](int) { return built; });
   if (copy.grid.domain.empty())
     return std::move(copy.mesh);
   return std::move(copy.grid);

@@ -1,6 +1,6 @@
 #include "trees.h"
 
-#include "congruence.h"
+#include "fitted/congruence.h"
 
 #include <emi/base/point_algebra.h>
 #include <emi/parallel/loops.h>

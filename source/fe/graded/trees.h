@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fixed_faces.h"
+#include "fitted/fixed_faces.h"
 #include "forest.h"
 
 #include <emi/geometry/lattice_plan.h>

@@ -7,7 +7,8 @@
 namespace emi {
 
 /// Multilinear elements on the level sets' grid, with a ghost penalty. Each membrane point stands
-/// for a patch of membrane: its traces are means over the patch, and its position is the centroid.
+/// for an agglomerate of membrane: its traces are means over the agglomerate, and its position is
+/// the centroid.
 Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Section &root, Log &log);
 
 } // namespace emi

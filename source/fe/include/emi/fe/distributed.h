@@ -14,7 +14,7 @@ struct SharedTissue : GradedTissue {
 };
 
 /// This rank's share of the geometry, in any form, graded or not. Each rank builds its own part of
-/// a lattice; any other geometry is built by the first, and dealt out.
+/// a lattice; any other geometry is built by the first, and partitioned.
 SharedTissue discretise_on_ranks(const Communicator &ranks, const Medium &medium,
                                  const Section &root, Log &log);
 

@@ -1,0 +1,128 @@
+#include "bath.h"
+
+#include "trilinos_ml.h"
+
+#include <emi/base/machine.h>
+#include <emi/linear/batch.h>
+#include <emi/linear/direct_solver.h>
+#include <emi/linear/multigrid.h>
+
+#include <algorithm>
+
+namespace emi {
+namespace {
+
+/// Up to these sizes the factor is made within a few seconds, and a solve with it costs less
+/// than the cycles of multigrid that it saves.
+constexpr std::size_t most_factorised_unknowns = 300'000;
+constexpr double most_factor_entries_per_unknown = 200;
+
+class FactorPreconditioner final : public Preconditioner {
+public:
+  explicit FactorPreconditioner(const SparseMatrix &a) : factor_(a, true) {}
+
+  void apply(std::span<const float> r, std::span<float> z) override {
+    factor_.solve(r.data(), z.data(), 1);
+  }
+
+private:
+  BatchFactor factor_;
+};
+
+class ElementBath final : public Bath {
+public:
+  explicit ElementBath(BathParts parts)
+      : matrix_(std::move(parts.stiffness.matrix)), product_(matrix_) {
+    size = unknowns = parts.position.size();
+    fixed = compact(parts.fixed);
+    for (const Index node : fixed)
+      fixed_position.push_back(parts.position[node]);
+    find_pockets(parts.component, parts.stiffness.volume);
+  }
+
+  /// Returns the choice in words.
+  std::string choose_solver(const ElementSettings &settings) {
+    solver_ = settings.bath_solver;
+    if (solver_ == BathSolverChoice::automatic) {
+      const bool is_small = size <= most_factorised_unknowns &&
+                            factor_cost(definite_matrix()).entries <=
+                                most_factor_entries_per_unknown * static_cast<double>(size);
+      solver_ = is_small ? BathSolverChoice::factor : BathSolverChoice::multigrid;
+    } else if (solver_ == BathSolverChoice::factor) {
+      // Each entry is held in double and in single precision, with its index.
+      require_memory(16 * factor_cost(definite_matrix()).entries,
+                     "The bath's factor (Solver/Extracellular = factor)",
+                     settings.bath_solver_place);
+    }
+    return solver_ == BathSolverChoice::factor ? "a cached factor"
+           : solver_ == BathSolverChoice::ml   ? "Trilinos ML"
+                                               : "algebraic multigrid";
+  }
+
+  void apply(std::span<const double> x, std::span<double> y) const override {
+    product_.apply(x.data(), y.data(), 1);
+  }
+  void apply(std::span<const float> x, std::span<float> y) const override {
+    product_.apply(x.data(), y.data(), 1);
+  }
+  SparseMatrix matrix() const override { return matrix_; }
+
+  std::unique_ptr<Preconditioner> make_preconditioner() const override {
+    const SparseMatrix a = definite_matrix();
+    if (solver_ == BathSolverChoice::factor)
+      return make_factor(a);
+    return solver_ == BathSolverChoice::ml ? make_ml(a) : make_multigrid(a);
+  }
+
+private:
+  void find_pockets(std::span<const Index> component, std::span<const double> volume) {
+    std::vector<Pocket> components(std::ranges::max(component) + std::size_t{1});
+    std::vector<bool> is_held(components.size());
+    for (const Index node : fixed)
+      is_held[component[node]] = true;
+    for (Index node = 0; node < size; ++node)
+      if (!is_held[component[node]]) {
+        components[component[node]].unknowns.push_back(node);
+        components[component[node]].volume.push_back(volume[node]);
+      }
+    std::erase_if(components, [](const Pocket &pocket) { return pocket.unknowns.empty(); });
+    pockets = std::move(components);
+  }
+
+  SparseMatrix definite_matrix() const {
+    SparseMatrix a = decoupled(matrix_, fixed);
+    for (const Pocket &pocket : pockets) {
+      const Index row = pocket.unknowns.front();
+      for (std::size_t k = a.start[row]; k < a.start[row + 1]; ++k)
+        a.value[k] *= a.column[k] == row ? 2 : 1;
+    }
+    return a;
+  }
+
+  SparseMatrix matrix_;
+  BatchMatrix product_;
+  BathSolverChoice solver_ = BathSolverChoice::multigrid;
+};
+
+} // namespace
+
+std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a) {
+  return std::make_unique<FactorPreconditioner>(a);
+}
+
+std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log) {
+  auto bath = std::make_unique<ElementBath>(std::move(parts));
+  if (!settings.has_ranks)
+    log.info("The bath's preconditioner is " + bath->choose_solver(settings) + ".");
+  return bath;
+}
+
+std::unique_ptr<Bath> make_bath(const Submesh &submesh, Stiffness stiffness,
+                                std::vector<Index> fixed, const ElementSettings &settings,
+                                Log &log) {
+  return make_bath(
+      {std::move(stiffness), submesh.nodes, connected_components(submesh), std::move(fixed)},
+      settings, log);
+}
+
+} // namespace emi

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "elements/stiffness.h"
+#include "keys.h"
+
+#include <emi/base/log.h>
+#include <emi/tissue/tissue.h>
+
+namespace emi {
+
+/// The inverse of a symmetric positive definite matrix, through its cached factor.
+std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a);
+
+struct BathParts {
+  Stiffness stiffness;
+  std::vector<Point> position;  ///< Of each unknown.
+  std::vector<Index> component; ///< The connected component of each unknown, numbered from 0.
+  std::vector<Index> fixed;     ///< In any order.
+};
+
+std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log);
+
+/// Of degree 1. `fixed` lists nodes of the submesh, in any order.
+std::unique_ptr<Bath> make_bath(const Submesh &submesh, Stiffness stiffness,
+                                std::vector<Index> fixed, const ElementSettings &settings,
+                                Log &log);
+
+} // namespace emi
