@@ -7,6 +7,8 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
+#include <cmath>
 #include <filesystem>
 
 namespace emi {
@@ -150,10 +152,7 @@ void Membranes::transfer(Archive &archive, const Tissue &tissue) {
 }
 
 void Membranes::interpolate_from(const Membranes &old, const Interpolation &points) {
-  std::size_t old_size = 0;
-  for (const Member &source : old.members_)
-    old_size += source.count;
-
+  const std::size_t old_size = old.size();
   for (const Member &member : members_) {
     std::vector<const Member *> sources;
     std::vector<double> is_source(old_size), whole(old_size);
@@ -184,6 +183,121 @@ void Membranes::interpolate_from(const Membranes &old, const Interpolation &poin
       });
       member.patches->set_state(state, values);
     }
+  }
+}
+
+std::size_t Membranes::size() const {
+  std::size_t points = 0;
+  for (const Member &member : members_)
+    points += member.count;
+  return points;
+}
+
+std::vector<std::optional<std::size_t>> Membranes::find(const std::string &name,
+                                                        const Place &place) const {
+  const auto has_it = [&](const Member &member) { return member.model.has_quantity(name); };
+  const bool is_unknown = std::ranges::none_of(members_, has_it);
+  std::vector<std::optional<std::size_t>> indices(members_.size());
+  for (std::size_t k = 0; k < members_.size(); ++k)
+    if (is_unknown || has_it(members_[k]))
+      indices[k] = members_[k].model.quantity_index(name, place);
+  return indices;
+}
+
+void Membranes::get(const std::string &name, double time, std::span<const double> v,
+                    std::span<double> values, const Place &place) const {
+  assert(v.size() == size() && values.size() == size());
+  const std::vector<std::optional<std::size_t>> indices = find(name, place);
+  std::ranges::fill(values, std::nan(""));
+  for (std::size_t k = 0; k < members_.size(); ++k) {
+    const Member &member = members_[k];
+    if (!indices[k] || !member.patches)
+      continue;
+    Buffer<double> own_v(member.points.size()), own(member.points.size());
+    member.patches->quantity(*indices[k], time, gather(v, member.points, own_v),
+                             room(values, member.points, own));
+    scatter(own, member.points, values);
+  }
+}
+
+void Membranes::set(const std::string &name, std::span<const double> values, std::span<double> v,
+                    const Place &place, Log &log) {
+  assert(v.size() == size());
+  const std::vector<std::optional<std::size_t>> indices = find(name, place);
+  if (values.size() != 1 && values.size() != size())
+    throw InputError(place, fmt::format("'{}' needs one value, or one for each of the {} membrane "
+                                        "points, but has {}.",
+                                        name, size(), values.size()));
+  if (std::ranges::any_of(values, [](double value) { return std::isinf(value); }))
+    throw InputError(place, fmt::format("A value for '{}' is not a finite number.", name));
+  for (std::size_t k = 0; k < members_.size(); ++k)
+    if (indices[k] && *indices[k] >= members_[k].model.states().size())
+      members_[k].model.parameter_index(name, place); // Refuses a formula.
+
+  for (std::size_t k = 0; k < members_.size(); ++k) {
+    const Member &member = members_[k];
+    if (!indices[k] || !member.patches)
+      continue;
+    const std::size_t index = *indices[k], states = member.model.states().size();
+    const bool is_single = values.size() == 1;
+    std::vector<double> own(is_single && index >= states ? 1 : member.count, std::nan(""));
+    if (index > 0 && index < states)
+      member.patches->copy_state(index, own);
+    for (std::size_t patch = 0; patch < own.size(); ++patch)
+      if (const double value = values[is_single ? 0 : member.point(patch)]; !std::isnan(value))
+        (index == 0 ? v[member.point(patch)] : own[patch]) = value;
+    if (index >= states)
+      member.patches->set_parameters(
+          std::array{PatchSettings::Override{index - states, std::move(own)}}, log);
+    else if (index > 0)
+      member.patches->set_state(index, own);
+  }
+}
+
+bool Membranes::is_parameter(const std::string &name) const {
+  return std::ranges::any_of(
+      members_, [&](const Member &member) { return member.model.has_parameter(name); });
+}
+
+void Membranes::copy_states_from(const Membranes &old) {
+  assert(old.size() == size());
+  for (const Member &member : members_)
+    for (const Member &source : old.members_) {
+      if (!member.patches || !source.patches || !have_same_states(source.model, member.model))
+        continue;
+      if (source.points == member.points) {
+        member.patches->copy_states_from(*source.patches);
+        continue;
+      }
+      std::vector<double> whole(size()), from(source.count), own(member.count);
+      for (std::size_t state = 1; state < member.model.states().size(); ++state) {
+        member.patches->copy_state(state, own);
+        source.patches->copy_state(state, from);
+        for (std::size_t patch = 0; patch < member.count; ++patch)
+          whole[member.point(patch)] = own[patch];
+        for (std::size_t patch = 0; patch < source.count; ++patch)
+          whole[source.point(patch)] = from[patch];
+        for (std::size_t patch = 0; patch < member.count; ++patch)
+          own[patch] = whole[member.point(patch)];
+        member.patches->set_state(state, own);
+      }
+    }
+}
+
+Membranes::Snapshot Membranes::snapshot() const {
+  Snapshot snapshot(members_.size());
+  for (std::size_t k = 0; k < members_.size(); ++k)
+    if (members_[k].patches)
+      snapshot[k].emplace(*members_[k].patches);
+  return snapshot;
+}
+
+void Membranes::restore(const Snapshot &snapshot) {
+  assert(snapshot.size() == members_.size());
+  for (std::size_t k = 0; k < members_.size(); ++k) {
+    assert(snapshot[k].has_value() == (members_[k].patches != nullptr));
+    if (const std::optional<Patches> &patches = snapshot[k])
+      *members_[k].patches = *patches;
   }
 }
 

@@ -28,10 +28,12 @@ add_custom_command(OUTPUT ${built_in}
 find_package(pugixml REQUIRED)
 emi_part(membrane TUNED
   SOURCES
+    kinetics.cc
     model.cc
     patches.cc
     kernels/block_stepper.cc
     kernels/compiler.cc
+    kernels/kernel_store.cc
     kernels/routine.cc
     readers/cellml_document.cc
     readers/cellml_reader.cc

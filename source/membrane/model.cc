@@ -1,4 +1,6 @@
 #include "kernels/built_in.h"
+#include "kernels/routine.h"
+#include "recent.h"
 #include "symbolic/equations.h"
 
 #include <emi/base/text.h>
@@ -6,6 +8,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <fstream>
 
 namespace emi {
 
@@ -39,6 +42,56 @@ Description read_model(const ModelRequest &request) {
                   suggestion(word, names), join(names)));
 }
 
+/// A digest of a file's bytes. Nothing for a pipe, or for a file that no reader would take.
+std::optional<std::uint64_t> digest_of(const std::filesystem::path &file) {
+  std::error_code error;
+  const std::uintmax_t size = std::filesystem::file_size(file, error);
+  if (error || size > 20'000'000)
+    return std::nullopt;
+  std::string bytes(size, '\0');
+  if (!std::ifstream(file, std::ios::binary).read(bytes.data(), std::ssize(bytes)))
+    return std::nullopt;
+  return std::hash<std::string>{}(bytes);
+}
+
+struct AnalysedModel {
+  std::shared_ptr<const Equations> equations;
+  std::vector<std::pair<std::filesystem::path, std::optional<std::uint64_t>>> files;
+
+  bool is_current() const {
+    return std::ranges::all_of(files, [](const auto &file) {
+      return file.second && digest_of(file.first) == file.second;
+    });
+  }
+};
+
+Recent<AnalysedModel> &recent_models() {
+  static Recent<AnalysedModel> models(16);
+  return models;
+}
+
+std::shared_ptr<const Equations> equations_of(const ModelRequest &request) {
+  const std::string key = join(
+      {request.model, request.potential, request.time, request.stimulus, request.time_unit}, "\n");
+  if (const auto known = recent_models().find(key); known && known->is_current())
+    return known->equations;
+
+  AnalysedModel model;
+  const bool is_built_in = is_built_in_model(request.model);
+  if (!is_built_in)
+    model.files.emplace_back(request.model, digest_of(request.model));
+  const Description description = read_model(request);
+  for (const std::filesystem::path &file : description.imports)
+    model.files.emplace_back(file, digest_of(file));
+  auto equations = std::make_shared<Equations>(analyse(description, request));
+  equations->name =
+      is_built_in ? folded(request.model) : std::filesystem::path(request.model).stem().string();
+  equations->kernels = std::make_shared<KernelStore>();
+  model.equations = equations;
+  recent_models().keep(key, std::move(model));
+  return equations;
+}
+
 bool is_called(const Equations::Quantity &quantity, const std::string &name) {
   return quantity.name == name || quantity.component + "." + quantity.name == name;
 }
@@ -68,16 +121,15 @@ bool is_built_in_model(const std::string &name) {
   return find_built_in(name) != nullptr;
 }
 
-Model::Model(const ModelRequest &request, Log &log) {
-  auto equations = std::make_shared<Equations>(analyse(read_model(request), request));
-  if (is_built_in_model(request.model)) {
-    equations->name = folded(request.model);
-  } else {
-    equations->name = std::filesystem::path(request.model).stem().string();
-    log.info(fmt::format("Model {}: {} state{}; {}.", equations->name, equations->states.size(),
-                         equations->states.size() == 1 ? "" : "s", equations->choices));
-  }
-  equations_ = std::move(equations);
+void forget_models() {
+  recent_models().clear();
+  forget_code();
+}
+
+Model::Model(const ModelRequest &request, Log &log) : equations_(equations_of(request)) {
+  if (!is_built_in_model(request.model))
+    log.info(fmt::format("Model {}: {} state{}; {}.", name(), states().size(),
+                         states().size() == 1 ? "" : "s", equations_->choices));
 }
 
 const std::string &Model::name() const {
@@ -115,6 +167,12 @@ std::size_t Model::state_index(const std::string &name, const Place &place) cons
 
 std::size_t Model::quantity_index(const std::string &name, const Place &place) const {
   return name == "v" ? 0 : find_name(equations_->quantities, name, "quantity", place);
+}
+
+bool Model::has_parameter(const std::string &name) const {
+  const auto own = std::span(equations_->quantities).subspan(states().size(), parameters().size());
+  return name != "v" &&
+         std::ranges::any_of(own, [&](const auto &quantity) { return is_called(quantity, name); });
 }
 
 bool Model::has_quantity(const std::string &name) const {

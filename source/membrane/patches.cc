@@ -1,44 +1,21 @@
 #include <emi/membrane/patches.h>
 
-#include "kernels/block_stepper.h"
-
-#include <emi/base/buffer.h>
+#include "kinetics.h"
 
 #include <fmt/core.h>
 
 #include <omp.h>
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstring>
-#include <limits>
-#include <map>
 
 namespace emi {
 
 using namespace membrane;
 
 namespace {
-
-using Overrides = std::map<std::size_t, std::vector<const std::vector<double> *>>;
-
-Overrides by_index(const std::vector<PatchSettings::Override> &overrides, std::size_t count) {
-  Overrides result;
-  for (const PatchSettings::Override &entry : overrides) {
-    if (entry.values.size() != 1 && entry.values.size() != count)
-      throw std::logic_error("An override needs one value, or one for each patch.");
-    result[entry.index].push_back(&entry.values);
-  }
-  return result;
-}
-
-/// The last of the values given for a patch that is not a NaN.
-double chosen(const Overrides::mapped_type &given, std::size_t patch, double own) {
-  for (const std::vector<double> *values : given)
-    if (const double value = (*values)[values->size() == 1 ? 0 : patch]; !std::isnan(value))
-      own = value;
-  return own;
-}
 
 /// A block of a caller's array. The last patch fills the lanes beyond the end.
 EMI_INLINE Vec load(std::span<const double> values, std::size_t block) {
@@ -83,10 +60,17 @@ StepControl step_control(const Equations &equations, const PatchSettings &settin
   return control;
 }
 
-Task task_of(MembraneScheme scheme) {
-  return scheme == MembraneScheme::automatic ? Task::second_order
-         : scheme == MembraneScheme::grl1    ? Task::grl1
-                                             : Task::forward_euler;
+/// A fast state lags v by half a substep. If a large conductance joins the two, as it does a
+/// T-tubule's potential, that lag acts as a false capacitance.
+void warn_of_tight_coupling(const Model &model, const Kinetics &kinetics, Log &log) {
+  const double largest_usual = 50; // mS/cm², at rest
+  const double slope = kinetics.resting_conductance();
+  if (model.states().size() > 1 && slope > largest_usual)
+    log.warn(
+        fmt::format("The model {} conducts {:.3g} mS/cm² at rest. If that joins v to a second "
+                    "potential, the automatic scheme may be slow or inaccurate: check it against "
+                    "forward Euler with a step of {:.1g} ms.",
+                    model.name(), slope, 0.2 / slope));
 }
 
 } // namespace
@@ -94,69 +78,29 @@ Task task_of(MembraneScheme scheme) {
 struct Patches::Storage {
   Storage(const Model &patch_model, const PatchSettings &settings, Log &log)
       : model(patch_model), count(settings.count), blocks((count + lanes - 1) / lanes),
-        width(model.states().size() - 1), control(step_control(model.equations(), settings, log)),
-        kept(blocks * width), trial(settings.repeatable ? blocks * width : 0) {
-    set_parameters(by_index(settings.parameters, count));
+        width(model.states().size() - 1), is_repeatable(settings.repeatable),
+        is_adaptive(settings.scheme == MembraneScheme::automatic),
+        kinetics(std::make_shared<Kinetics>(model, settings.scheme,
+                                            step_control(model.equations(), settings, log), count,
+                                            settings.parameters, log)),
+        kept(blocks * width), trial(is_repeatable ? blocks * width : 0) {
     set_states(by_index(settings.initial_states, count));
-
-    std::vector<Program> programs;
-    programs.emplace_back(model.equations(), task_of(settings.scheme), varying.empty());
-    programs.emplace_back(model.equations(), Task::current, varying.empty());
-    const std::vector<Code> code = obtain_code(programs, model.name(), log);
-    std::vector<double> with_small_sizes = parameters;
-    with_small_sizes.resize(parameters.size() + width, 1e-12);
-    advance.emplace(std::move(programs[0]), code[0], with_small_sizes, varying);
-    current.emplace(std::move(programs[1]), code[1], parameters, varying);
-    if (control.is_adaptive)
-      find_small_sizes();
-    if (control.is_adaptive && count > 0)
-      warn_of_tight_coupling(log);
+    if (is_adaptive && count > 0)
+      warn_of_tight_coupling(model, *kinetics, log);
   }
 
-  /// A fast state lags v by half a substep. If a large conductance joins the two, as it does a
-  /// T-tubule's potential, that lag acts as a false capacitance.
-  void warn_of_tight_coupling(Log &log) {
-    const Equations &equations = model.equations();
-    const double largest_usual = 50; // mS/cm², at rest
-    std::vector<Vec> rest;
-    for (std::size_t k = 0; k < width; ++k)
-      rest.push_back(simd::splat(equations.states[k + 1].value));
-    const double slope = BlockStepper(*advance, *current, width, control)
-                             .current(rest.data(), 0, simd::splat(equations.states[0].value))
-                             .slope[0];
-    if (width > 0 && slope > largest_usual)
-      log.warn(
-          fmt::format("The model {} conducts {:.3g} mS/cm² at rest. If that joins v to a second "
-                      "potential, the automatic scheme may be slow or inaccurate: check it against "
-                      "forward Euler with a step of {:.1g} ms.",
-                      model.name(), slope, 0.2 / slope));
-  }
+  /// Leaves out the states, and takes no room for a trial until one is made.
+  explicit Storage(const Storage &other)
+      : model(other.model), count(other.count), blocks(other.blocks), width(other.width),
+        is_repeatable(other.is_repeatable), is_adaptive(other.is_adaptive),
+        kinetics(other.kinetics), kept(other.kept.size()),
+        start_potentials(other.start_potentials) {}
 
-  void set_parameters(const Overrides &overrides) {
-    for (const Model::Variable &parameter : model.parameters())
-      parameters.push_back(parameter.value);
-    for (const auto &[index, given] : overrides) {
-      const double first =
-          count == 0 ? parameters.at(index) : chosen(given, 0, parameters.at(index));
-      std::size_t patch = 0;
-      while (patch < count && chosen(given, patch, parameters[index]) == first)
-        ++patch;
-      if (patch == count)
-        parameters[index] = first;
-      else
-        varying.push_back(index);
-    }
-    varying_values = Buffer<Vec>(blocks * varying.size());
-    for (std::size_t k = 0; k < varying.size(); ++k)
-      for (std::size_t patch = 0; patch < blocks * lanes; ++patch)
-        varying_values[patch / lanes * varying.size() + k][patch % lanes] =
-            chosen(overrides.at(varying[k]), std::min(patch, count - 1), parameters[varying[k]]);
-  }
-
-  Vec parameter(std::size_t index, std::size_t block) const {
-    const auto at = std::ranges::find(varying, index);
-    return at == varying.end() ? simd::splat(parameters[index])
-                               : varying_values[block * varying.size() + (at - varying.begin())];
+  void use(std::shared_ptr<const Kinetics> other) {
+    if (other != kinetics)
+      steppers.clear();
+    kinetics = std::move(other);
+    has_trial = false;
   }
 
   void set_states(const Overrides &overrides) {
@@ -164,10 +108,10 @@ struct Patches::Storage {
     const Nodes formulas = equations.graph.reach(equations.initial);
     std::vector<Vec> slots(equations.graph.size());
     for (std::size_t block = 0; block < blocks; ++block) {
-      if (block == 0 || !varying.empty()) {
+      if (block == 0 || !kinetics->is_uniform()) {
         for (const Node node : formulas)
           if (equations.graph[node].op == Op::parameter)
-            slots[node] = parameter(equations.graph[node].index(), block);
+            slots[node] = kinetics->parameter(equations.graph[node].index(), block);
         interpret(equations.graph, formulas, slots.data());
       }
       Vec v = slots[equations.initial[0]];
@@ -184,32 +128,17 @@ struct Patches::Storage {
     }
   }
 
-  /// Relative changes mean nothing while a state is far below the sizes at which it acts. Those are
-  /// found by clamping one patch to the shape of an action potential.
-  void find_small_sizes() {
-    constexpr double corners[][2] = {{0, 0}, {1, 1}, {3, 0.85}, {60, 0.7}, {80, 0}, {90, 0}};
-    constexpr double peak_potential = 30, small_share = 0.05, stride = 0.5;
-    const double rest = model.states()[0].value;
-    std::vector<Vec> states;
-    std::vector<double> peaks(width);
-    for (std::size_t k = 0; k < width; ++k)
-      states.push_back(simd::splat(model.states()[k + 1].value));
-    BlockStepper stepper(*advance, *current, width, {true, stride, 2});
-    for (std::size_t leg = 1; leg < std::size(corners); ++leg) {
-      const double *a = corners[leg - 1], *b = corners[leg];
-      const auto v = [&](double t) {
-        const double height = std::lerp(a[1], b[1], (t - a[0]) / (b[0] - a[0]));
-        return simd::splat(std::lerp(rest, peak_potential, height));
-      };
-      for (double t = a[0]; t < b[0]; t += stride) {
-        for (std::size_t k = 0; k < width; ++k)
-          if (std::isfinite(states[k][0]))
-            peaks[k] = std::max(peaks[k], std::abs(states[k][0]));
-        stepper.follow(states.data(), states.data(), t, stride, v(t), v(t + stride));
-      }
-    }
-    for (std::size_t k = 0; k < width; ++k)
-      advance->set_plain_parameter(parameters.size() + k, small_share * peaks[k] + 1e-12);
+  /// Gives the leaves among `nodes` their values in a block, and evaluates the others.
+  void evaluate(const Nodes &nodes, std::size_t block, double time, Vec v, Vec *slots) const {
+    const Graph &graph = model.equations().graph;
+    for (const Node node : nodes)
+      if (graph[node].op == Op::state)
+        slots[node] = kept[block * width + graph[node].index()];
+      else if (graph[node].op == Op::parameter)
+        slots[node] = kinetics->parameter(graph[node].index(), block);
+    slots[input::potential] = v;
+    slots[input::time] = simd::splat(time);
+    interpret(graph, nodes, slots);
   }
 
   /// Calls body(stepper, block) for all blocks, on all threads.
@@ -223,14 +152,13 @@ struct Patches::Storage {
     {
       std::unique_ptr<BlockStepper> &stepper = steppers[omp_get_thread_num()];
       if (!stepper)
-        stepper = std::make_unique<BlockStepper>(*advance, *current, width, control);
+        stepper = kinetics->stepper();
 #pragma omp for schedule(dynamic, chunk) nowait
       for (std::size_t block = 0; block < blocks; ++block) {
         if (block + 1 < blocks)
           for (std::size_t k = 0; k < width; ++k)
             __builtin_prefetch(&kept[(block + 1) * width + k]);
-        if (!varying.empty())
-          stepper->enter_block(&varying_values[block * varying.size()]);
+        kinetics->enter_block(*stepper, block);
         body(*stepper, block);
       }
     }
@@ -243,20 +171,37 @@ struct Patches::Storage {
   Model model;
   std::size_t count, blocks;
   std::size_t width; ///< The states of a block, which leave out the potential.
-  StepControl control;
+  bool is_repeatable, is_adaptive;
+  std::shared_ptr<const Kinetics> kinetics;
   Buffer<Vec> kept, trial;
   bool has_trial = false;
-  std::vector<double> parameters;
-  std::vector<std::size_t> varying;
-  Buffer<Vec> varying_values;
   /// The first patch of each run of equal values, and that value.
   std::vector<std::pair<std::size_t, double>> start_potentials;
-  std::optional<Routine> advance, current;
   std::vector<std::unique_ptr<BlockStepper>> steppers;
 };
 
 Patches::Patches(const Model &model, const PatchSettings &settings, Log &log)
     : storage_(std::make_unique<Storage>(model, settings, log)) {}
+
+Patches::Patches(const Patches &other) : storage_(std::make_unique<Storage>(*other.storage_)) {
+  copy_states_from(other);
+}
+
+Patches &Patches::operator=(const Patches &other) {
+  if (this == &other)
+    return *this;
+  Storage &s = *storage_;
+  const Storage &from = *other.storage_;
+  if (&s.model.equations() == &from.model.equations() && s.count == from.count &&
+      s.is_repeatable == from.is_repeatable && s.is_adaptive == from.is_adaptive) {
+    s.use(from.kinetics);
+    s.start_potentials = from.start_potentials;
+  } else {
+    storage_ = std::make_unique<Storage>(from);
+  }
+  copy_states_from(other);
+  return *this;
+}
 
 Patches::~Patches() = default;
 
@@ -270,6 +215,7 @@ void Patches::initial_potential(std::span<double> v) const {
 void Patches::step_isolated(double time, double step, std::span<double> v,
                             std::span<const double> stimulus, std::span<const double> capacitance) {
   Storage &s = *storage_;
+  assert(v.size() == s.count && stimulus.size() == s.count && capacitance.size() == s.count);
   s.has_trial = false;
   if (step <= 0)
     return;
@@ -284,8 +230,11 @@ void Patches::step_states(double time, double step, std::span<const double> v_be
                           std::span<const double> v_end, std::span<double> current,
                           std::span<float> slope) {
   Storage &s = *storage_;
-  const bool is_repeatable = !s.trial.empty();
-  s.has_trial = is_repeatable && step > 0;
+  assert(v_begin.size() == s.count && v_end.size() == s.count && current.size() == s.count &&
+         slope.size() == s.count);
+  s.has_trial = s.is_repeatable && step > 0;
+  if (s.has_trial && s.trial.size() != s.kept.size())
+    s.trial = Buffer<Vec>(s.kept.size());
   s.for_blocks([&](BlockStepper &stepper, std::size_t block) {
     Vec *to = s.states(s.has_trial ? s.trial : s.kept, block);
     if (s.has_trial)
@@ -316,32 +265,62 @@ void Patches::ionic_current(double time, std::span<const double> v,
 
 double Patches::quantity(std::size_t index, std::size_t patch, double time, double v) const {
   const Storage &s = *storage_;
+  assert(patch < s.count);
   const std::size_t block = patch / lanes, lane = patch % lanes;
-  const auto leaf = [&](const Operation &operation) -> double {
-    if (operation.op == Op::state)
-      return s.kept[block * s.width + operation.index()][lane];
-    if (operation.op == Op::parameter)
-      return s.parameter(operation.index(), block)[lane];
-    return operation.index() == input::time ? time : v;
-  };
+  if (index <= s.width)
+    return index == 0 ? v : s.kept[block * s.width + index - 1][lane];
   const Equations &equations = s.model.equations();
   const Node node = equations.quantities.at(index).node;
-  if (index <= s.width)
-    return leaf(equations.graph[node]);
-  return evaluate(equations.graph, {node}, leaf)[0];
+  const auto slots = std::make_unique_for_overwrite<Vec[]>(equations.graph.size());
+  s.evaluate(equations.graph.reach({node}), block, time, simd::splat(v), slots.get());
+  return slots[node][lane];
+}
+
+void Patches::quantity(std::size_t index, double time, std::span<const double> v,
+                       std::span<double> values) const {
+  const Storage &s = *storage_;
+  assert(v.size() == s.count && values.size() == s.count);
+  const Equations &equations = s.model.equations();
+  const Node node = equations.quantities.at(index).node;
+  const Nodes nodes = equations.graph.reach({node});
+#pragma omp parallel if (s.blocks * nodes.size() > 20'000)
+  {
+    const auto slots = std::make_unique_for_overwrite<Vec[]>(equations.graph.size());
+#pragma omp for schedule(static)
+    for (std::size_t block = 0; block < s.blocks; ++block) {
+      s.evaluate(nodes, block, time, load(v, block), slots.get());
+      store(slots[node], values, block);
+    }
+  }
 }
 
 void Patches::copy_state(std::size_t state, std::span<double> values) const {
   const Storage &s = *storage_;
+  assert(state >= 1 && state <= s.width && values.size() == s.count);
   for (std::size_t block = 0; block < s.blocks; ++block)
     store(s.kept[block * s.width + state - 1], values, block);
 }
 
 void Patches::set_state(std::size_t state, std::span<const double> values) {
   Storage &s = *storage_;
+  assert(state >= 1 && state <= s.width && values.size() == s.count);
   s.has_trial = false;
   for (std::size_t block = 0; block < s.blocks; ++block)
     s.kept[block * s.width + state - 1] = load(values, block);
+}
+
+void Patches::copy_states_from(const Patches &other) {
+  Storage &s = *storage_;
+  assert(s.count == other.storage_->count && s.width == other.storage_->width);
+  s.has_trial = false;
+  std::ranges::copy(other.storage_->kept, s.kept.begin());
+}
+
+void Patches::set_parameters(std::span<const PatchSettings::Override> parameters, Log &log) {
+  Storage &s = *storage_;
+  s.use(s.kinetics->with(parameters, log));
+  if (s.is_adaptive && s.count > 0)
+    warn_of_tight_coupling(s.model, *s.kinetics, log);
 }
 
 } // namespace emi

@@ -1,1 +1,3 @@
-emi_tests(membrane SOURCES cellml_test.cc ode_test.cc patches_test.cc USES membrane)
+emi_tests(membrane
+  SOURCES cellml_test.cc changes_test.cc ode_test.cc patches_test.cc
+  USES experiment)

@@ -255,6 +255,7 @@ TEST(KernelCache, TwoRunsCompileAtOnceAndAThirdLoadsTheirKernel) {
                                             "dw_dt = exp(v/50) - w*w\n")},
                     log);
   const auto run = [&] {
+    forget_models(); // As another process would have.
     Patch patch(model);
     patch.isolate(2);
     return std::pair{patch.v, patch.log.text()};
@@ -266,6 +267,7 @@ TEST(KernelCache, TwoRunsCompileAtOnceAndAThirdLoadsTheirKernel) {
   EXPECT_EQ(first.first, second.first);
   EXPECT_EQ(first.first, third.first);
 
+  forget_models();
   for (const auto &entry : std::filesystem::recursive_directory_iterator(scratch.path()))
     if (entry.path().extension() == ".so")
       std::filesystem::resize_file(entry, 3000);

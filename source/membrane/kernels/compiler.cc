@@ -1,6 +1,7 @@
 // Kernels for users' models: compiled on first use, and kept in a cache folder.
 
 #include "built_in.h"
+#include "recent.h"
 #include "routine.h"
 
 #include <emi/base/text.h>
@@ -16,6 +17,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <csignal>
 #include <cstring>
 #include <fstream>
 #include <iterator>
@@ -108,7 +110,9 @@ private:
   std::string path_;
 };
 
-void run_compiler(std::vector<std::string> words, const fs::path &messages) {
+/// The host is not forked, and the compiler inherits neither its terminal nor its way with signals.
+void run_compiler(std::vector<std::string> words, const fs::path &messages,
+                  const fs::path &library) {
   std::vector<char *> arguments;
   for (std::string &word : words)
     arguments.push_back(word.data());
@@ -118,15 +122,27 @@ void run_compiler(std::vector<std::string> words, const fs::path &messages) {
   posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, messages.c_str(), O_WRONLY | O_CREAT,
                                    S_IRUSR | S_IWUSR);
   posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
+  posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  sigset_t signals;
+  sigemptyset(&signals);
+  posix_spawnattr_setsigmask(&attributes, &signals);
+  sigaddset(&signals, SIGCHLD); // The compiler waits for children of its own.
+  posix_spawnattr_setsigdefault(&attributes, &signals);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
   pid_t child = 0;
-  const int error = posix_spawn(&child, arguments[0], &actions, nullptr, arguments.data(), environ);
+  const int error =
+      posix_spawn(&child, arguments[0], &actions, &attributes, arguments.data(), environ);
+  posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&actions);
   if (error != 0)
     throw Unavailable(fmt::format("cannot start {}: {}", words[0], std::strerror(error)));
+  // If the host ignores SIGCHLD or reaps all children, this still waits but learns no status.
   int status = 0;
   while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
   }
-  if (status != 0) {
+  if (status != 0 || !fs::is_regular_file(library)) {
     const std::string said = contents(messages);
     throw Unavailable(fmt::format("{} failed: {}", words[0], said.substr(0, said.find('\n'))));
   }
@@ -147,8 +163,11 @@ Code load(const fs::path &library) {
   void *handle = dlopen(library.c_str(), RTLD_NOW | RTLD_LOCAL);
   if (handle == nullptr)
     throw Unavailable(dlerror());
-  return {reinterpret_cast<simd::Kernel *>(dlsym(handle, "emi_kernel")),
-          std::shared_ptr<void>(handle, dlclose)};
+  const Code code{reinterpret_cast<simd::Kernel *>(dlsym(handle, "emi_kernel")),
+                  std::shared_ptr<void>(handle, dlclose)};
+  if (code.function == nullptr)
+    throw Unavailable(fmt::format("{} holds no kernel", library.string()));
+  return code;
 }
 
 /// Sets `compiled` unless the kernel was in the cache.
@@ -172,31 +191,46 @@ Code cached_or_compiled(const std::string &statements, bool &compiled) {
   std::ofstream(workshop / "kernel.cc") << source;
   command.insert(command.begin(), compiler);
   command.insert(command.end(), {workshop / "kernel.cc", "-o", library});
-  run_compiler(command, workshop / "messages");
+  run_compiler(command, workshop / "messages", library);
   const std::string ending = seal(contents(library));
   std::ofstream(library, std::ios::app | std::ios::binary) << ending;
-  if (!cache)
-    return load(library);
-  fs::rename(library, *cache / name);
-  return load(*cache / name);
+  const Code code = load(library); // What cannot be loaded stays out of the cache.
+  if (cache)
+    fs::rename(library, *cache / name);
+  return code;
+}
+
+Recent<Code> &loaded_code() {
+  static Recent<Code> code(256);
+  return code;
 }
 
 } // namespace
 
-std::vector<Code> obtain_code(const std::vector<Program> &programs, const std::string &model,
-                              Log &log) {
+void forget_code() {
+  loaded_code().clear();
+}
+
+std::vector<Code> obtain_code(std::span<const std::shared_ptr<const Kernel>> kernels,
+                              const std::string &model, Log &log) {
   const Stopwatch watch;
   const std::span<const BuiltInKernel> built_in = built_in_kernels();
-  std::vector<Code> codes(programs.size());
+  std::vector<Code> codes(kernels.size());
   bool all_built_in = true, compiled = false;
   try {
-    for (std::size_t k = 0; k < programs.size(); ++k) {
-      const std::string source = programs[k].source();
+    for (std::size_t k = 0; k < kernels.size(); ++k) {
       const auto found =
-          std::ranges::find(built_in, fingerprint(source), &BuiltInKernel::fingerprint);
-      all_built_in = all_built_in && found != built_in.end();
-      codes[k] =
-          found != built_in.end() ? Code{found->function} : cached_or_compiled(source, compiled);
+          std::ranges::find(built_in, kernels[k]->digest, &BuiltInKernel::fingerprint);
+      if (found != built_in.end()) {
+        codes[k] = {found->function};
+        continue;
+      }
+      all_built_in = false;
+      const std::string key = environment("EMI_CXX") + '\n' + kernels[k]->source;
+      const std::optional<Code> loaded = loaded_code().find(key);
+      codes[k] = loaded ? *loaded : cached_or_compiled(kernels[k]->source, compiled);
+      if (!loaded)
+        loaded_code().keep(key, codes[k]);
     }
   } catch (const Unavailable &reason) {
     log.warn(fmt::format("The model {} runs in the interpreter, which is several times slower: {}.",

@@ -1,18 +1,24 @@
 #include "routine.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace emi::membrane {
 
-Routine::Routine(Program program, Code code, const std::vector<double> &parameters,
-                 const std::vector<std::size_t> &varying)
-    : program_(std::move(program)), code_(std::move(code)) {
-  Graph &graph = program_.graph;
-  for (const std::size_t index : varying)
-    varying_parameters_.push_back(graph.leaf(Op::parameter, index));
+Routine::Routine(std::shared_ptr<const Kernel> kernel, Code code,
+                 const std::vector<double> &parameters, const std::vector<std::size_t> &varying)
+    : kernel_(std::move(kernel)), program_(kernel_->program), code_(std::move(code)) {
+  const Graph &graph = program_.graph;
   std::vector<bool> varies(graph.size());
-  for (const Node node : varying_parameters_)
-    varies[node] = true;
+  for (const Node node : program_.constants) {
+    if (graph[node].op != Op::parameter)
+      continue;
+    assert(graph[node].index() < parameters.size());
+    const auto at = std::ranges::find(varying, graph[node].index());
+    varies[node] = at != varying.end();
+    if (varies[node])
+      varying_parameters_.emplace_back(node, at - varying.begin());
+  }
   for (Node node = 0; node < graph.size(); ++node)
     for (const Node argument : graph[node].arguments())
       varies[node] = varies[node] || varies[argument];
@@ -31,9 +37,10 @@ Routine::Routine(Program program, Code code, const std::vector<double> &paramete
     for (const Node column : program_.columns[potential])
       (varies[column] ? varying_columns : uniform).push_back(column);
     if (!uniform.empty())
-      tables_.emplace_back(graph, potential, uniform, slots_);
+      tables_.push_back(kernel_->table(potential, uniform, slots_));
   }
   varying_formulas_ = formulas_of(graph, varying_columns);
+  assert(std::ranges::none_of(program_.scalars, [&](Node node) { return varies[node]; }));
   gather_scalars();
 }
 
@@ -44,15 +51,16 @@ void Routine::gather_scalars() {
 }
 
 void Routine::enter_block(const Vec *values, Vec *slots) const {
-  for (const Node node : varying_parameters_)
-    slots[node] = *values++;
+  for (const auto &[node, place] : varying_parameters_)
+    slots[node] = values[place];
   interpret(program_.graph, varying_constants_, slots);
 }
 
-void Routine::set_plain_parameter(std::size_t index, double value) {
+void Routine::set_plain_parameters(std::size_t first, std::span<const double> values) {
   for (const Node node : program_.constants)
-    if (program_.graph[node].op == Op::parameter && program_.graph[node].index() == index)
-      slots_[node] = simd::splat(value);
+    if (const Operation &leaf = program_.graph[node];
+        leaf.op == Op::parameter && leaf.index() >= first)
+      slots_[node] = simd::splat(values[leaf.index() - first]);
   gather_scalars();
 }
 
@@ -60,8 +68,8 @@ void Routine::run(const Vec *states, Vec *slots, Vec *results) const {
   const Graph &graph = program_.graph;
   if (!varying_formulas_.empty())
     interpret(graph, varying_formulas_, slots);
-  for (const VoltageTable &table : tables_)
-    table.look_up(slots);
+  for (const auto &table : tables_)
+    table->look_up(slots);
   if (code_.function != nullptr)
     return code_.function(states, slots, scalars_.data(), results);
   for (const Node node : program_.states)

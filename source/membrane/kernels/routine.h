@@ -1,7 +1,6 @@
 #pragma once
 
-#include "program.h"
-#include "voltage_table.h"
+#include "kernel_store.h"
 
 #include <emi/base/log.h>
 
@@ -15,15 +14,18 @@ struct Code {
   std::shared_ptr<void> library;
 };
 
-/// Finds each program among the built-in kernels or in the cache, or else compiles it.
-std::vector<Code> obtain_code(const std::vector<Program> &programs, const std::string &model,
-                              Log &log);
+/// Finds each kernel among the built-in ones, those that this process has loaded or those of the
+/// cache folder, or else compiles it.
+std::vector<Code> obtain_code(std::span<const std::shared_ptr<const Kernel>> kernels,
+                              const std::string &model, Log &log);
+/// Unloads what no routine holds.
+void forget_code();
 
 /// A program ready to run on one SIMD block of patches at a time.
 class Routine {
 public:
   /// The parameters numbered in `varying` differ from patch to patch.
-  Routine(Program program, Code code, const std::vector<double> &parameters,
+  Routine(std::shared_ptr<const Kernel> kernel, Code code, const std::vector<double> &parameters,
           const std::vector<std::size_t> &varying);
   Routine(const Routine &) = delete;
   Routine &operator=(const Routine &) = delete;
@@ -33,21 +35,24 @@ public:
 
   /// Gives the varying parameters their values in a block.
   void enter_block(const Vec *values, Vec *slots) const;
-  /// Changes a parameter that no hoisted constant or table depends on.
-  void set_plain_parameter(std::size_t index, double value);
+  /// Changes parameters from the number `first` on, which no hoisted constant or table depends on.
+  void set_plain_parameters(std::size_t first, std::span<const double> values);
 
   void run(const Vec *states, Vec *slots, Vec *results) const;
 
 private:
   void gather_scalars();
 
-  Program program_;
+  std::shared_ptr<const Kernel> kernel_;
+  const Program &program_;
   Code code_;
   std::vector<Vec> slots_;
   std::vector<double> scalars_;
   /// A varying parameter costs only the interpreting of the hoisted terms that it is part of.
-  Nodes varying_parameters_, varying_constants_, varying_formulas_;
-  std::vector<VoltageTable> tables_;
+  Nodes varying_constants_, varying_formulas_;
+  /// The varying parameters that this program reads, each with its place among all that vary.
+  std::vector<std::pair<Node, std::size_t>> varying_parameters_;
+  std::vector<std::shared_ptr<const VoltageTable>> tables_;
 };
 
 } // namespace emi::membrane

@@ -8,8 +8,13 @@ namespace emi::membrane {
 /// serve in its place where it is not accurate, and outside the table.
 class VoltageTable {
 public:
-  /// `columns` depend on the input `potential` and on the constants in `slots`.
-  VoltageTable(const Graph &graph, Node potential, Nodes columns, std::vector<Vec> slots);
+  /// `columns` depend on the input `potential` and on the constants in `slots`. Those that an
+  /// `earlier` table of this graph and potential still holds are copied from it.
+  VoltageTable(const Graph &graph, Node potential, const Nodes &columns, std::vector<Vec> slots,
+               const VoltageTable *earlier);
+
+  /// The places in `columns` that this table does not hold for these constants.
+  std::vector<std::size_t> outdated(const Nodes &columns, const std::vector<Vec> &slots) const;
 
   /// Fills the slots of the columns from that of the potential.
   void look_up(Vec *slots) const;
@@ -18,7 +23,9 @@ private:
   static constexpr std::size_t order = 4, pieces = 800;
   static constexpr double width = 0.5, lowest = -width * pieces / 2; // mV
 
-  void fit(std::size_t first_piece, std::vector<Vec> &slots);
+  static Nodes padded(Nodes columns);
+  void fit(std::size_t first_piece, std::span<const std::size_t> places, const Nodes &formulas,
+           std::vector<Vec> &slots);
 
   const Graph &graph_;
   Node potential_;
@@ -27,7 +34,10 @@ private:
   /// across patches would be slower than evaluating by patch and transposing.
   std::size_t tiles_;
   std::vector<Vec> coefficients_;
-  std::vector<std::uint8_t> is_accurate_;
+  /// For each piece: of all columns together, and of each.
+  std::vector<std::uint8_t> is_accurate_, is_column_accurate_;
+  /// The constants that the formulas read, with the values that they had.
+  std::vector<std::pair<Node, double>> constants_;
 };
 
 /// The nodes to interpret for `columns`, once the constants are known.

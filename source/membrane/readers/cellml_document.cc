@@ -181,6 +181,17 @@ void Document::fail(Element element, const std::string &message) const {
   throw InputError(place(element), message);
 }
 
+std::vector<std::filesystem::path> Document::imported_files() const {
+  std::vector<std::filesystem::path> files;
+  for (const auto &[element, document] : imports_) {
+    if (!document)
+      continue;
+    files.push_back(document->file_);
+    std::ranges::copy(document->imported_files(), std::back_inserter(files));
+  }
+  return files;
+}
+
 const Document &Document::imported(Element import) const {
   std::unique_ptr<Document> &document = imports_[import];
   if (document)

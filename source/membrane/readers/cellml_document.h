@@ -41,6 +41,8 @@ public:
   [[noreturn]] void fail(Element element, const std::string &message) const;
 
   const Document &imported(Element import) const;
+  /// All files that imported() has read so far, and those that they have.
+  std::vector<std::filesystem::path> imported_files() const;
   /// The unit that `name` means where `user` stands.
   Unit unit(const std::string &name, Element user, int depth = 0) const;
   /// Whether the file's metadata gives a variable this term of the Oxford ontology.

@@ -116,6 +116,7 @@ public:
     for (Variable &variable : variables_)
       if (variable.link == nullptr)
         find_dimension(variable);
+    model_.imports = document.imported_files();
     return std::move(model_);
   }
 

@@ -25,6 +25,7 @@ struct Symbol {
 /// A model as its file states it, whatever the format.
 struct Description {
   std::string file;
+  std::vector<std::filesystem::path> imports;
   Graph graph;
   std::vector<Symbol> symbols;
   /// What the derivatives are taken by.

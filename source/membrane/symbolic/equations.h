@@ -6,6 +6,10 @@
 
 namespace emi {
 
+namespace membrane {
+class KernelStore;
+}
+
 /// A model in mV and ms, without its own stimulus. In the graph the potential is an input, so that
 /// the node of Op::state k is states[k + 1].
 struct Model::Equations {
@@ -27,6 +31,7 @@ struct Model::Equations {
   std::vector<Quantity> quantities;
   /// What was taken for the potential, the time and the stimulus, as a sentence.
   std::string choices;
+  std::shared_ptr<membrane::KernelStore> kernels;
 };
 
 namespace membrane {

@@ -33,6 +33,26 @@ public:
   std::function<double(double, double)> reader(const std::string &name, Index point,
                                                const Place &place) const;
 
+  /// A state, a parameter or a formula such as a current, at all points: NaN where the model has no
+  /// such name. Throws an InputError if no model has it. `v` is the potential.
+  void get(const std::string &name, double time, std::span<const double> v,
+           std::span<double> values, const Place &place) const;
+  /// Sets a state or a parameter wherever the model has it, to one value or to one for each point.
+  /// A NaN leaves its point as it is. If the name is the potential's, `v` is what changes. After an
+  /// InputError nothing has changed.
+  void set(const std::string &name, std::span<const double> values, std::span<double> v,
+           const Place &place, Log &log);
+  /// Whether some model has a parameter of this name.
+  bool is_parameter(const std::string &name) const;
+  /// Takes the states of each point that has the same model in `old`, on the same membrane.
+  void copy_states_from(const Membranes &old);
+
+  /// The states and the parameters. It shares all else, and can be restored any number of times.
+  using Snapshot = std::vector<std::optional<Patches>>;
+  Snapshot snapshot() const;
+  /// The snapshot must be of membranes with the same identity(). Readers stay valid.
+  void restore(const Snapshot &snapshot);
+
 private:
   struct Member {
     Model model;
@@ -44,6 +64,10 @@ private:
     /// Of its patches among those of all ranks; nothing on a single process.
     std::optional<Numbering> order(const Tissue &tissue) const;
   };
+
+  /// For each member, its model's index of a quantity.
+  std::vector<std::optional<std::size_t>> find(const std::string &name, const Place &place) const;
+  std::size_t size() const;
 
   std::vector<Member> members_;
   /// One member's values, gathered from or bound for the whole membrane's.

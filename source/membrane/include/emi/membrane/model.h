@@ -15,9 +15,15 @@ struct ModelRequest {
   Place place;
   /// The model's names for these; empty to have them found. "none" as stimulus says it has none.
   std::string potential, time, stimulus;
+  /// "ms" or "s" for an .ode file; empty to have it found.
+  std::string time_unit;
 };
 
 bool is_built_in_model(const std::string &name);
+
+/// A process keeps the models that it last read, with their kernels, and takes them again while
+/// their files stay the same. This frees those that are not in use.
+void forget_models();
 
 /// The analysed equations of a membrane. The potential is in mV, time in ms and the ionic current
 /// in µA/cm²; other states and the parameters keep the model's own units. Cheap to copy.
@@ -44,6 +50,7 @@ public:
   /// Any state, parameter or named intermediate, such as a current: for Patches::quantity().
   std::size_t quantity_index(const std::string &name, const Place &place) const;
   bool has_quantity(const std::string &name) const;
+  bool has_parameter(const std::string &name) const;
 
   struct Equations;
   const Equations &equations() const { return *equations_; }

@@ -32,6 +32,9 @@ struct PatchSettings {
 class Patches {
 public:
   Patches(const Model &model, const PatchSettings &settings, Log &log);
+  /// A copy has the kept states and the parameters, and goes its own way. It shares the kernels.
+  Patches(const Patches &other);
+  Patches &operator=(const Patches &other);
   ~Patches();
 
   void initial_potential(std::span<double> v) const;
@@ -53,11 +56,20 @@ public:
   /// I_ion at the kept states.
   void ionic_current(double time, std::span<const double> v, std::span<double> current) const;
   double quantity(std::size_t index, std::size_t patch, double time, double v) const;
+  /// The same for all patches.
+  void quantity(std::size_t index, double time, std::span<const double> v,
+                std::span<double> values) const;
 
   /// One kept state of all patches, for a checkpoint. `state` starts at 1, after the potential.
   /// The states are all that patches remember.
   void copy_state(std::size_t state, std::span<double> values) const;
   void set_state(std::size_t state, std::span<const double> values);
+  /// Takes all kept states from as many patches of a model with the same states.
+  void copy_states_from(const Patches &other);
+
+  /// From now on the patches step as if they had been made with these overrides after their own.
+  /// The states stay. Only a model's first parameter to vary between patches needs a new kernel.
+  void set_parameters(std::span<const PatchSettings::Override> parameters, Log &log);
 
 private:
   struct Storage;
