@@ -47,16 +47,19 @@ TimeSettings read_time(const Section &root, bool fixed_iterations, Log &log) {
   const Section time = root.subsection("Time");
   TimeSettings settings{.end = time[end_key].number(),
                         .fixed_step = time[step_key].is("auto") ? 0 : time[step_key].number(),
-                        .longest_step = time[longest_key].number(),
-                        .tolerance = time[tolerance_key].number(),
                         .split = time[scheme_key].choice() == 1,
                         .exact_factors = fixed_iterations};
+  // A key that has no effect stays unread, and so is named in a warning.
+  if (settings.fixed_step == 0)
+    settings.longest_step = time[longest_key].number();
   if (settings.fixed_step == 0 && (settings.split || fixed_iterations)) {
     settings.fixed_step = std::min({paper_step, settings.longest_step, settings.end / 100});
     log.info(fmt::format("The step is fixed at {:g} ms, since {} not adapt it.",
                          settings.fixed_step,
                          settings.split ? "the first-order scheme does" : "fixed iterations do"));
   }
+  if (settings.fixed_step == 0)
+    settings.tolerance = time[tolerance_key].number();
   if (settings.fixed_step > settings.end)
     time[step_key].fail(
         fmt::format("this is longer than the run, which ends at {:g} ms.", settings.end));
@@ -113,9 +116,10 @@ Step StepControl::propose(double stop) {
     // Only the last step, or the first after a resumed run's old end, is not a whole one.
     step.length = step.end - time_ > (1 - 1e-4) * fixed ? fixed : step.end - time_;
     // An edge inside a step restarts that step and the next.
-    step.edge = protocol_.edge_within(last_begin_, step.end - 1e-4 * step.length);
+    step.edge =
+        std::max(pending_, protocol_.edge_within(last_begin_, step.end - 1e-4 * step.length));
   } else {
-    step.edge = protocol_.edge_within(last_begin_, time_);
+    step.edge = std::max(pending_, protocol_.edge_within(last_begin_, time_));
     step.end = adaptive_end(step.edge, stop);
     step.length = step.end - time_;
   }
@@ -166,6 +170,7 @@ bool StepControl::accept(const Step &step, const StepOutcome &outcome) {
   }
   before_previous_ = step.previous;
   previous_ = step.edge == Edge::hard ? 0 : step.length;
+  pending_ = Edge::none;
   last_begin_ = time_;
   time_ = step.end;
   return true;
@@ -185,6 +190,11 @@ void StepControl::transfer(Archive &archive) {
   archive.list("time/rungs", requests);
   for (std::size_t k = 0; k + 1 < requests.size(); k += 2)
     requests_[requests[k]] = requests[k + 1];
+
+  auto pending = archive.is_loading() ? 0 : static_cast<int>(pending_);
+  if (!archive.is_loading() || archive.contains("time/restart"))
+    archive.numbers("time/restart", pending);
+  pending_ = static_cast<Edge>(pending);
 }
 
 } // namespace emi

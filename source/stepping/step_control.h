@@ -11,7 +11,7 @@ namespace emi {
 struct TimeSettings {
   double end = 0;
   double fixed_step = 0; ///< 0 for an adaptive step.
-  double longest_step = 0, tolerance = 0;
+  double longest_step = 4, tolerance = 0.003;
   bool split = false;         ///< The paper's scheme.
   bool exact_factors = false; ///< Whether the cells' factors must be for each step's own rate.
 };
@@ -53,6 +53,8 @@ public:
   bool accept(const Step &step, const StepOutcome &outcome);
   /// After a failure: whether a shorter step is left to try.
   bool shorten(const Step &step);
+  /// Has the next step follow such an edge, after a change that the protocol does not know of.
+  void restart(Edge edge) { pending_ = std::max(pending_, edge); }
 
   void transfer(Archive &archive);
 
@@ -68,6 +70,7 @@ private:
   double time_ = 0, last_begin_ = -1;
   double previous_ = 0, before_previous_ = 0;
   double wanted_;
+  Edge pending_ = Edge::none;
   std::size_t steps_too_long_ = 0;
   /// How often each rung of the ladder of factors was asked for.
   std::map<int, int> requests_;
