@@ -1,5 +1,6 @@
 emi_part(parallel
-  SOURCES communicator.cc halo.cc loops.cc numbering.cc shared_memory.cc threads.cc
+  SOURCES communicator.cc core_load.cc halo.cc launcher.cc loops.cc numbering.cc shared_memory.cc
+    threads.cc
   USES base)
 
 # Apart, so that only what has finite elements links MPI.

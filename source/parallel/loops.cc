@@ -1,10 +1,13 @@
 #include <emi/parallel/loops.h>
 
+#include <emi/parallel/threads.h>
+
 #include <exception>
 
 namespace emi {
 
 void for_tasks(std::size_t count, const std::function<void(std::size_t)> &task) {
+  share_cores();
   if (count == 1)
     return task(0);
   std::exception_ptr failure;

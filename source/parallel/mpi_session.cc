@@ -1,11 +1,41 @@
 #include <emi/parallel/mpi_ranks.h>
 
+#include "launcher.h"
+
 #include <mpi.h>
+#include <unistd.h>
 
 #include <cstdlib>
+#include <string>
+#include <vector>
 
 namespace emi {
 namespace {
+
+/// In a shell of `srun --pty`, MPI would wait for ranks that were never started, or abort for lack
+/// of Slurm's library. So it does not see the shell's variables while it starts.
+class HiddenLaunch {
+public:
+  HiddenLaunch() {
+    if (!is_in_slurm_shell())
+      return;
+    for (char **entry = environ; *entry != nullptr; ++entry)
+      if (const std::string text = *entry;
+          text.starts_with("SLURM_") || text.starts_with("PMI_") || text.starts_with("PMIX_"))
+        hidden_.emplace_back(text.substr(0, text.find('=')), text.substr(text.find('=') + 1));
+    for (const auto &[name, value] : hidden_)
+      unsetenv(name.c_str());
+  }
+  ~HiddenLaunch() {
+    for (const auto &[name, value] : hidden_)
+      setenv(name.c_str(), value.c_str(), 1);
+  }
+  HiddenLaunch(const HiddenLaunch &) = delete;
+  HiddenLaunch &operator=(const HiddenLaunch &) = delete;
+
+private:
+  std::vector<std::pair<std::string, std::string>> hidden_;
+};
 
 /// Debian's ML and p4est call MPI even on one process.
 class MpiSession {
@@ -15,6 +45,7 @@ public:
     MPI_Initialized(&is_running);
     if (is_running != 0)
       return;
+    const HiddenLaunch hidden;
     if (std::getenv("PMIX_RANK") == nullptr && std::getenv("PMI_RANK") == nullptr)
       keep_to_this_process();
     int provided = 0;

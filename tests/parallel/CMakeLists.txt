@@ -1,0 +1,1 @@
+emi_tests(parallel SOURCES machine_test.cc threads_test.cc USES parallel)
