@@ -6,15 +6,20 @@ include(report/embed.cmake)
 
 emi_part(output
   SOURCES
+    columns.cc
     file.cc
     folder.cc
-    results.cc
+    recorder.cc
+    result_folder.cc
     stored_run.cc
     summary.cc
     checkpoint/checkpoint_file.cc
     checkpoint/checkpoints.cc
     compare/compare.cc
     compare/transfer.cc
+    recording/frame_times.cc
+    recording/lineage.cc
+    recording/measures.cc
     recording/probes.cc
     recording/velocity.cc
     report/report.cc

@@ -2,6 +2,8 @@
 
 #include "checkpoint/checkpoints.h"
 
+#include <emi/output/recorder.h>
+
 #include <fmt/core.h>
 
 #include <sys/file.h>
@@ -48,8 +50,9 @@ std::vector<std::string> result_files(const fs::path &directory) {
   std::ranges::copy(frame_files(directory, 0), std::back_inserter(names));
   for (const Region region : all_regions)
     names.push_back(series_file(region));
-  names.insert(names.end(), {"probes.csv", "cells.csv", "beats.csv", "parameters.prm", "log.txt",
-                             "report.html", "summary.json"});
+  for (const std::string &table : Recorder::table_names())
+    names.push_back(table + ".csv");
+  names.insert(names.end(), {"parameters.prm", "log.txt", "report.html", "summary.json"});
   std::erase_if(names, [&](const std::string &name) { return !is_there(directory / name); });
   return names;
 }

@@ -57,10 +57,10 @@ std::string Summary::json() const {
   summary["iterations"]["extracellular"] = double(statistics.bath_iterations) / steps;
 
   summary["conduction_velocity"] = Json::object();
-  for (const Velocity &velocity : velocities)
+  for (const Velocity &velocity : measures.velocities())
     summary["conduction_velocity"][velocity.name] = velocity.value; // A NaN is written as null.
   summary["probes"] = Json::array();
-  for (const Probe &probe : probes) {
+  for (const Probe &probe : measures.probes().all()) {
     Json &entry = summary["probes"].emplace_back();
     entry["name"] = probe.name;
     entry["quantity"] = probe.quantity;

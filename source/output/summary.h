@@ -1,15 +1,10 @@
 #pragma once
 
-#include "recording/probes.h"
+#include "recording/measures.h"
 
-#include <emi/output/results.h>
+#include <emi/output/recorder.h>
 
 namespace emi {
-
-struct Velocity {
-  std::string name;
-  double value; ///< cm/s, or a NaN.
-};
 
 /// All that summary.json tells.
 struct Summary {
@@ -17,8 +12,7 @@ struct Summary {
   const Simulation &simulation;
   const RunDescription &description;
   const RunEnding &ending;
-  const std::vector<Probe> &probes;
-  const std::vector<Velocity> &velocities;
+  const Measures &measures;
   const Log &log;
 
   std::string json() const;

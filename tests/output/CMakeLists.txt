@@ -2,6 +2,7 @@ emi_tests(output SOURCES test_pieces.cc USES output)
 target_include_directories(test_output PRIVATE
   ${PROJECT_SOURCE_DIR}/source ${PROJECT_SOURCE_DIR}/source/output)
 emi_tests(output_keys SOURCES test_keys.cc USES app)
+emi_tests(recorder SOURCES test_recorder.cc USES output fd geometry)
 
 # Whole runs, read back with readers that are not the program's own.
 find_program(EMI_PYTHON python3 HINTS /usr/bin REQUIRED)

@@ -143,6 +143,15 @@ bool Checkpoints::load(const Transfer &rest) {
   return true;
 }
 
+void Checkpoints::discard_later() {
+  if (saved_time_ <= simulation_.time())
+    return;
+  saved_time_ = 0;
+  if (ranks_.is_first())
+    for (const char *name : checkpoint_files)
+      fs::remove(directory_ / name);
+}
+
 void Checkpoints::save(const Transfer &rest) {
   if (interval_ == 0 || simulation_.time() == saved_time_)
     return;

@@ -34,6 +34,8 @@ public:
   bool is_due() const { return interval_ > 0 && ranks_.any(since_last_.seconds() >= interval_); }
   /// Does nothing if checkpoints are off, or the last one is of this time.
   void save(const Transfer &rest);
+  /// Call when the run has gone back in time: removes the checkpoints if the newest is later.
+  void discard_later();
 
 private:
   Simulation &simulation_;

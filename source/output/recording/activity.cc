@@ -1,11 +1,7 @@
 #include "activity.h"
 
-#include "file.h"
-
 #include <emi/parallel/loops.h>
 #include <emi/tissue/distribution.h>
-
-#include <fmt/core.h>
 
 #include <utility>
 
@@ -15,9 +11,18 @@ namespace {
 /// In mV. A cell that rests at the threshold must not be activated by the solver's error.
 constexpr double noise = 1e-3;
 
-std::string beat_fields(const Beat &beat) {
-  return fmt::format("{},{},{}\n", csv_number(beat.activation), csv_number(beat.peak),
-                     csv_number(beat.apd90));
+template <typename Rows, typename Get>
+Column column_of(std::string name, const Rows &rows, const Get &get) {
+  std::vector<std::decay_t<std::invoke_result_t<Get, typename Rows::value_type>>> values;
+  for (const auto &row : rows)
+    values.push_back(std::invoke(get, row));
+  return {std::move(name), std::move(values)};
+}
+
+void add_columns(Columns &table, const std::vector<Beat> &beats) {
+  table.push_back(column_of("activation", beats, &Beat::activation));
+  table.push_back(column_of("peak", beats, &Beat::peak));
+  table.push_back(column_of("apd90", beats, &Beat::apd90));
 }
 
 } // namespace
@@ -135,26 +140,32 @@ void CellActivity::record(double time, std::span<const double> v) {
       finders_[c].add(time, integral[c] / area_[c]);
 }
 
-std::string CellActivity::cells_csv() const {
-  std::string text = "cell,x,y,z,volume,area,activation,peak,apd90\n";
-  for (std::size_t c = 0; c < finders_.size(); ++c) {
-    const Cell &cell = tissue_.cells[c];
-    text += std::to_string(cell.number) + ",";
-    for (const double x :
-         {cell.centroid[0], cell.centroid[1], cell.centroid[2], cell.volume, area_[c]})
-      text += csv_number(x) + ",";
-    text += beat_fields(finders_[c].overall());
-  }
-  return text;
+Columns CellActivity::cells() const {
+  Columns table{column_of("cell", tissue_.cells, &Cell::number)};
+  for (std::size_t axis = 0; axis < 3; ++axis)
+    table.push_back(column_of(std::string(1, "xyz"[axis]), tissue_.cells,
+                              [axis](const Cell &cell) { return cell.centroid[axis]; }));
+  table.push_back(column_of("volume", tissue_.cells, &Cell::volume));
+  table.push_back({"area", area_});
+  std::vector<Beat> overall;
+  for (const BeatFinder &finder : finders_)
+    overall.push_back(finder.overall());
+  add_columns(table, overall);
+  return table;
 }
 
-std::string CellActivity::beats_csv() const {
-  std::string text = "cell,beat,activation,peak,apd90\n";
+Columns CellActivity::beats() const {
+  std::vector<std::int64_t> cells, numbers;
+  std::vector<Beat> beats;
   for (std::size_t c = 0; c < finders_.size(); ++c)
-    for (std::size_t b = 0; b < finders_[c].beats().size(); ++b)
-      text += fmt::format("{},{},{}", tissue_.cells[c].number, b + 1,
-                          beat_fields(finders_[c].beats()[b]));
-  return text;
+    for (std::int64_t number = 0; const Beat &beat : finders_[c].beats()) {
+      cells.push_back(tissue_.cells[c].number);
+      numbers.push_back(++number);
+      beats.push_back(beat);
+    }
+  Columns table{{"cell", cells}, {"beat", numbers}};
+  add_columns(table, beats);
+  return table;
 }
 
 } // namespace emi

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/output/columns.h>
 #include <emi/parallel/archive.h>
 #include <emi/tissue/tissue.h>
 
@@ -52,8 +53,8 @@ public:
   void follow_tissue();
 
   double activation(Index cell) const { return finders_[cell].overall().activation; }
-  std::string cells_csv() const;
-  std::string beats_csv() const;
+  Columns cells() const;
+  Columns beats() const;
 
 private:
   /// Some membrane points of one cell: a unit of work that does not depend on the threads.

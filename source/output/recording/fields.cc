@@ -16,12 +16,6 @@ namespace fs = std::filesystem;
 
 namespace {
 
-constexpr Key interval_key{
-    .name = "Field interval",
-    .fallback = "auto",
-    .unit = "ms",
-    .help = "Time between frames of the fields; auto gives about 50 frames, and 0 none.",
-    .range = non_negative};
 constexpr Key regions_key{.name = "Field regions",
                           .fallback = "membrane, intracellular, extracellular",
                           .help =
@@ -32,7 +26,6 @@ constexpr Key precision_key{
     .help = "Single resolves 1e-5 mV; double serves to compare runs more closely than that.",
     .choices = "single|double"};
 
-constexpr double default_frames = 50;
 /// Seconds between renewals of the .pvd files. Replacing a file makes ext4 wait for the disk.
 constexpr double list_refresh = 1;
 
@@ -55,28 +48,17 @@ std::vector<Region> read_regions(const Value &value) {
 } // namespace
 
 void declare_fields(Schema &output) {
-  output.add({interval_key, regions_key, precision_key});
+  output.add({regions_key, precision_key});
 }
 
 Fields::Fields(const Tissue &tissue, const Simulation &simulation, const Section &output,
-               double threshold)
-    : tissue_(tissue), ranks_(ranks_of(tissue)), simulation_(simulation), threshold_(threshold),
-      double_precision_(output[precision_key].choice() == 1),
-      regions_(read_regions(output[regions_key])) {
-  const Value value = output[interval_key];
-  const double end = simulation.end_time();
-  lands_on_marks_ = !value.is("auto");
-  const double interval = lands_on_marks_ ? value.number() : end / default_frames;
-  if (interval == 0)
-    return;
-  if (end / interval > Marks::most)
-    value.fail(fmt::format("{:g} ms gives {:.3g} frames. Choose a longer interval.", interval,
-                           end / interval));
-  marks_.emplace(interval, end);
-}
+               const FrameTimes &times, double threshold)
+    : tissue_(tissue), ranks_(ranks_of(tissue)), simulation_(simulation), times_(times),
+      threshold_(threshold), double_precision_(output[precision_key].choice() == 1),
+      regions_(read_regions(output[regions_key])) {}
 
 void Fields::open(const fs::path &directory, Log &log) {
-  if (!marks_)
+  if (times_.count() == 0)
     return;
   directory_ = directory;
   std::error_code reported_by_the_first_write;
@@ -111,7 +93,7 @@ void Fields::make_buffers() {
 }
 
 void Fields::report_size(Log &log) const {
-  double frames = marks_->count(), bytes = 0;
+  double frames = times_.count(), bytes = 0;
   if (simulation_.fixed_step() > 0)
     frames = std::min(frames, std::ceil(simulation_.end_time() / simulation_.fixed_step()) + 1);
   for (const Series &series : series_)
@@ -127,22 +109,16 @@ void Fields::report_size(Log &log) const {
                          format_bytes(bytes), format_bytes(available)));
 }
 
-double Fields::next_time() const {
-  const double end = simulation_.end_time();
-  return marks_ && lands_on_marks_ ? std::min(marks_->next(), end) : end;
-}
-
-void Fields::record() {
-  if (!marks_)
+void Fields::record(bool takes_frame) {
+  if (!is_open())
     return;
   const double time = simulation_.time();
   track_activation();
-  if (!marks_->is_due(time)) {
+  if (!takes_frame) {
     if (writing_.valid() && writing_.wait_for(std::chrono::seconds(0)) == std::future_status::ready)
       wait_for_piece();
     return;
   }
-  marks_->pass_all_until(time);
   wait_for_frame();
   take_snapshot();
   if (ranks_.size() > 1)
@@ -166,7 +142,7 @@ void Fields::wait_for_frame() {
   list_frame(*std::exchange(unlisted_time_, std::nullopt));
 }
 
-void Fields::close() {
+void Fields::flush() {
   if (writing_.valid())
     writing_.wait();
   write_lists(); // Of the whole frames, also if the last one failed.
@@ -174,13 +150,17 @@ void Fields::close() {
   wait_for_frame();
   if (!is_listed)
     write_lists();
-  marks_.reset();
+}
+
+void Fields::close() {
+  flush();
+  directory_.clear();
   series_.clear();
   snapshot_ = {};
 }
 
 void Fields::transfer(Archive &archive) {
-  if (!marks_)
+  if (!is_open())
     return;
   wait_for_frame();
   archive.numbers("fields", frames_, last_time_);
@@ -193,7 +173,6 @@ void Fields::transfer(Archive &archive) {
     archive.list("fields/" + region_name(series.region), series.entries);
   if (!archive.is_loading())
     return;
-  marks_->pass_all_until(last_time_);
   write_lists();
   if (ranks_.is_first())
     for (const std::string &name : frame_files(directory_, frames_))

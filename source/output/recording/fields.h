@@ -1,6 +1,6 @@
 #pragma once
 
-#include "marks.h"
+#include "frame_times.h"
 #include "vtu/vtu_writer.h"
 
 #include <emi/base/buffer.h>
@@ -22,14 +22,14 @@ void declare_fields(Schema &output);
 class Fields {
 public:
   Fields(const Tissue &tissue, const Simulation &simulation, const Section &output,
-         double threshold);
+         const FrameTimes &times, double threshold);
 
   void open(const std::filesystem::path &directory, Log &log);
-  /// The time that a step should land on, or the end.
-  double next_time() const;
   /// Call at the start, and after every step. Throws if an earlier frame could not be written.
-  void record();
-  /// Completes the last frame, and gives back the memory that frames needed.
+  void record(bool takes_frame);
+  /// Completes the last frame, and lists all.
+  void flush();
+  /// The same, and gives back the memory that frames needed.
   void close();
   /// Loading follows open(), and drops the frames written since.
   void transfer(Archive &archive);
@@ -48,6 +48,7 @@ private:
     bool has_current = false; ///< On those ranks.
   };
 
+  bool is_open() const { return !directory_.empty(); }
   std::filesystem::path frame_folder() const;
   Series &add_series(Region region, std::list<Series> &list) const;
   void make_buffers();
@@ -66,9 +67,9 @@ private:
   const Tissue &tissue_;
   const Communicator &ranks_;
   const Simulation &simulation_;
+  const FrameTimes &times_;
   double threshold_;
-  std::optional<Marks> marks_;
-  bool lands_on_marks_ = false, double_precision_ = false;
+  bool double_precision_ = false;
   std::vector<Region> regions_;
 
   double last_time_ = 0;

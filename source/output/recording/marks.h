@@ -27,6 +27,11 @@ public:
     while (is_due(time))
       pass();
   }
+  /// The same, also for a time before those that have been passed.
+  void restart_at(double time) {
+    passed_ = 0;
+    pass_all_until(time);
+  }
   double count() const { return std::floor((end_ + rounding_) / interval_) + 1; }
 
 private:

@@ -5,8 +5,6 @@
 
 #include <fmt/core.h>
 
-#include <fcntl.h>
-
 namespace emi {
 namespace {
 
@@ -128,6 +126,7 @@ void attach_on_membrane(Probe &probe, const Value &value, const Tissue &tissue,
   probe.position = point.position;
   probe.read = [] { return 0.0; };
   const bool is_here = owns_cell(tissue, point.cell);
+  probe.point = is_here ? std::optional(point.index) : std::nullopt;
   if (is_here)
     choose_reader(probe, value, simulation, point.index);
   probe.quantity = ranks_of(tissue).concatenate(is_here ? probe.quantity : "");
@@ -185,66 +184,54 @@ void Probes::follow_tissue(const Tissue &tissue) {
       attach_on_membrane(probe, typed_[k], tissue, simulation_, told_before);
 }
 
-void Probes::open(const std::filesystem::path &file) {
-  std::string header = "time";
+void Probes::follow_simulation() {
+  for (std::size_t k = 0; k < probes_.size(); ++k)
+    if (const std::optional<Index> point = probes_[k].point)
+      choose_reader(probes_[k], typed_[k], simulation_, *point);
+}
+
+std::vector<std::string> Probes::names() const {
+  std::vector<std::string> names{"time"};
   for (const Probe &probe : probes_)
-    header += "," + csv_text(probe.name);
-  if (ranks_.is_first())
-    file_.emplace(file, O_EXCL).append(header + "\n");
+    names.push_back(probe.name);
+  return names;
 }
 
 double Probes::next_time() const {
-  const double end = simulation_.end_time();
-  return marks_ && !probes_.empty() ? std::min(marks_->next(), end) : end;
+  return marks_ && !probes_.empty() ? marks_->next() : INFINITY;
 }
 
-void Probes::record() {
+std::span<const double> Probes::record() {
   const double time = simulation_.time();
   std::vector<double> values;
   for (const Probe &probe : probes_)
     values.push_back(probe.read());
   ranks_.reduce(values, Communicator::Operation::sum);
 
-  std::string rows;
+  rows_.clear();
   const auto add_row = [&](double at) {
     const double back = at < time && time > last_time_ ? (time - at) / (time - last_time_) : 0;
-    rows += fmt::format("{:.12g}", at);
+    rows_.push_back(at);
     for (std::size_t k = 0; k < values.size(); ++k)
-      rows += fmt::format(",{:.15g}",
-                          back > 0 ? std::lerp(values[k], last_values_[k], back) : values[k]);
-    rows += '\n';
+      rows_.push_back(back > 0 ? std::lerp(values[k], last_values_[k], back) : values[k]);
   };
   if (marks_)
     for (; marks_->is_due(time); marks_->pass())
       add_row(marks_->next());
   else
     add_row(time);
-  if (file_)
-    file_->append(rows);
   last_time_ = time;
   last_values_ = std::move(values);
+  return rows_;
 }
 
-void Probes::transfer(Archive &archive, const std::filesystem::path &file) {
-  std::uint64_t size = file_ ? file_->size() : 0;
-  archive.numbers("probes", size, last_time_);
+void Probes::transfer(Archive &archive) {
   archive.list("probes/values", last_values_);
-  if (archive.is_loading() && marks_)
-    marks_->pass_all_until(last_time_);
-  if (!ranks_.is_first())
-    return;
   if (!archive.is_loading())
-    return file_->sync();
-  std::error_code missing;
-  if (std::filesystem::file_size(file, missing) < size || missing)
-    archive.refuse("Its run's probes.csv is missing or has been cut. To start anew from its state, "
-                   "set Time/Initial checkpoint.");
-  file_.emplace(file, 0).continue_from(size);
-}
-
-void Probes::finish() {
-  if (file_)
-    file_->close();
+    return;
+  last_time_ = simulation_.time();
+  if (marks_)
+    marks_->restart_at(last_time_);
 }
 
 } // namespace emi

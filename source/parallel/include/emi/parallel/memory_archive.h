@@ -16,6 +16,7 @@ public:
   void rewind() { is_loading_ = true; }
 
   bool is_loading() const override { return is_loading_; }
+  bool contains(const std::string &name) const override { return records_.contains(name); }
   [[noreturn]] void refuse(const std::string &cause) const override {
     throw std::logic_error(cause);
   }

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "activity.h"
+#include "probes.h"
+#include "velocity.h"
+
+#include <emi/output/recorder.h>
+
+namespace emi {
+
+/// Declares the Probes and Velocity sections, and their keys of the Output section.
+void declare_measures(Schema &root, Schema &output);
+
+struct Velocity {
+  std::string name;
+  double value; ///< cm/s, or a NaN.
+};
+
+/// All that is measured on a simulation. It writes nothing, and every rank has all of it.
+class Measures {
+public:
+  Measures(const Tissue &tissue, const Simulation &simulation, const Section &root,
+           const RunDescription &description, Log &log);
+
+  /// Call at the start, and after every step. Returns the probes' new rows.
+  std::span<const double> record();
+  /// Follows the simulation's own.
+  void transfer(Archive &archive);
+  /// Call when the tissue has another mesh.
+  void follow_tissue();
+  /// Call when the simulation's readers are void.
+  void follow_simulation() { probes_.follow_simulation(); }
+
+  /// A table that is made whole whenever it is wanted, as that of the probes is not.
+  struct Table {
+    const char *name;
+    Columns (*make)(const Measures &);
+  };
+  static std::span<const Table> tables();
+
+  double threshold() const { return threshold_; }
+  const Probes &probes() const { return probes_; }
+  std::vector<Velocity> velocities() const;
+  /// Logs what has been found.
+  void tell(Log &log) const;
+
+private:
+  const Tissue &tissue_;
+  const Simulation &simulation_;
+  double threshold_;
+  std::vector<Path> paths_;
+  CellActivity activity_;
+  Probes probes_;
+};
+
+} // namespace emi
