@@ -57,7 +57,7 @@ ResultFolder::ResultFolder(const Run &run, const Section &root)
     : run_(run), ranks_(ranks_of(run.tissue)), directory_(result_directory(root, run.description)),
       wants_report_(root.subsection("Output")[report_key].boolean()),
       fields_(run.tissue, run.simulation, root.subsection("Output"), run.frame_times,
-              run.measures.threshold()) {
+              run.measures.threshold(), run.log) {
   if (const Value value = root.subsection("Output")[directory_key]; value.is_set())
     directory_place_ = value.place();
 }

@@ -4,6 +4,7 @@
 
 #include <emi/base/machine.h>
 #include <emi/base/text.h>
+#include <emi/input/idle_keys.h>
 #include <emi/parallel/loops.h>
 #include <emi/parallel/threads.h>
 
@@ -52,10 +53,13 @@ void declare_fields(Schema &output) {
 }
 
 Fields::Fields(const Tissue &tissue, const Simulation &simulation, const Section &output,
-               const FrameTimes &times, double threshold)
+               const FrameTimes &times, double threshold, Log &log)
     : tissue_(tissue), ranks_(ranks_of(tissue)), simulation_(simulation), times_(times),
       threshold_(threshold), double_precision_(output[precision_key].choice() == 1),
-      regions_(read_regions(output[regions_key])) {}
+      regions_(read_regions(output[regions_key])) {
+  if (times.count() == 0)
+    warn_of_no_effect(output, {regions_key, precision_key}, "Output/Field interval is 0", log);
+}
 
 void Fields::open(const fs::path &directory, Log &log) {
   if (times_.count() == 0)

@@ -22,7 +22,7 @@ void declare_fields(Schema &output);
 class Fields {
 public:
   Fields(const Tissue &tissue, const Simulation &simulation, const Section &output,
-         const FrameTimes &times, double threshold);
+         const FrameTimes &times, double threshold, Log &log);
 
   void open(const std::filesystem::path &directory, Log &log);
   /// Call at the start, and after every step. Throws if an earlier frame could not be written.

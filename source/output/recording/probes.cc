@@ -1,6 +1,7 @@
 #include "probes.h"
 
 #include <emi/base/text.h>
+#include <emi/input/idle_keys.h>
 #include <emi/tissue/distribution.h>
 
 #include <fmt/core.h>
@@ -173,6 +174,8 @@ Probes::Probes(const Tissue &tissue, const Simulation &simulation, const Section
     output[interval_key].fail(fmt::format("{:g} ms gives {:.3g} rows. Choose a longer interval.",
                                           interval, end / interval));
   marks_.emplace(interval, end);
+  if (probes_.empty())
+    warn_of_no_effect(output[interval_key], "there are no probes", log);
 }
 
 void Probes::follow_tissue(const Tissue &tissue) {
