@@ -120,7 +120,7 @@ FolderLock::FolderLock(fs::path directory, Place place)
                                          directory_.string(), choose_another));
 }
 
-void FolderLock::clear(Log &log) const try {
+void FolderLock::clear(Log &log, bool deletes) const try {
   const std::vector<std::string> names = result_files(directory_);
   if (names.empty())
     return;
@@ -128,7 +128,12 @@ void FolderLock::clear(Log &log) const try {
     throw InputError(place_, fmt::format("The results would replace {}, which no run of emi is "
                                          "known to have written. {}",
                                          (directory_ / names.back()).string(), choose_another));
-  log.info(fmt::format("Moved the earlier results to {}", move_aside(directory_, names).string()));
+  if (deletes)
+    for (const std::string &name : names)
+      fs::remove(directory_ / name);
+  else
+    log.info(
+        fmt::format("Moved the earlier results to {}", move_aside(directory_, names).string()));
 } catch (const fs::filesystem_error &error) {
   refuse_folder(directory_, place_, error.code());
 }

@@ -30,9 +30,9 @@ public:
   /// Makes the folder. Throws an InputError at `place` if a run is using it.
   FolderLock(std::filesystem::path directory, Place place);
 
-  /// Moves earlier results into a new subfolder. Throws an InputError if a result would replace a
-  /// file of the user's.
-  void clear(Log &log) const;
+  /// Moves earlier results into a new subfolder, or deletes them. Throws an InputError if a result
+  /// would replace a file of the user's.
+  void clear(Log &log, bool deletes) const;
 
 private:
   std::filesystem::path directory_;

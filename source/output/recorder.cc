@@ -9,6 +9,7 @@
 #include <fmt/core.h>
 
 #include <cassert>
+#include <utility>
 
 namespace emi {
 
@@ -34,7 +35,7 @@ struct Recorder::Parts {
     if (options.writes_folder)
       folder.emplace(ResultFolder::Run{tissue, simulation, description, measures, frame_times,
                                        checkpoints, log},
-                     root);
+                     root, options.replaces_earlier);
   }
 
   /// Takes up a resumed run, whose earlier rows are in its folder.
@@ -150,6 +151,10 @@ void Recorder::follow_simulation() {
 void Recorder::set_end(double end) {
   // Before the start, the frame of t = 0 is still to come.
   parts_->frame_times.set_end(end, parts_->is_open ? parts_->simulation.time() : -end);
+}
+
+void Recorder::rebind(const std::vector<std::string> &settings) {
+  parts_->checkpoints.bind_to(settings);
 }
 
 void Recorder::require_restorable(Archive &archive) const {

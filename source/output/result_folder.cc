@@ -53,8 +53,9 @@ fs::path result_directory(const Section &root, const RunDescription &description
   return value.is_set() ? value.path() : description.default_directory;
 }
 
-ResultFolder::ResultFolder(const Run &run, const Section &root)
+ResultFolder::ResultFolder(const Run &run, const Section &root, bool replaces_earlier)
     : run_(run), ranks_(ranks_of(run.tissue)), directory_(result_directory(root, run.description)),
+      replaces_earlier_(replaces_earlier),
       wants_report_(root.subsection("Output")[report_key].boolean()),
       fields_(run.tissue, run.simulation, root.subsection("Output"), run.frame_times,
               run.measures.threshold(), run.log) {
@@ -72,7 +73,7 @@ bool ResultFolder::open(const std::string &resolved_parameters,
   if (resume && !resumed)
     run_.log.warn("There is no checkpoint to resume from, so the run starts from the beginning.");
   if (!resumed && lock_)
-    lock_->clear(run_.log);
+    lock_->clear(run_.log, replaces_earlier_);
   is_open_ = true;
   if (ranks_.is_first())
     start_log(resolved_parameters);

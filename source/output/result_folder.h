@@ -28,7 +28,7 @@ public:
   };
 
   /// Checks its input and writes nothing.
-  ResultFolder(const Run &run, const Section &root);
+  ResultFolder(const Run &run, const Section &root, bool replaces_earlier);
 
   /// As Recorder::open(), but records nothing. Returns whether the run was resumed.
   bool open(const std::string &resolved_parameters, const std::vector<std::string> &settings,
@@ -64,7 +64,7 @@ private:
   const Communicator &ranks_;
   std::filesystem::path directory_;
   Place directory_place_;
-  bool wants_report_, is_open_ = false;
+  bool replaces_earlier_, wants_report_, is_open_ = false;
   std::optional<FolderLock> lock_; ///< Before the writers, so that it outlasts them.
   std::shared_ptr<LogFile> log_file_;
   std::optional<File> probes_file_; ///< On the first rank.

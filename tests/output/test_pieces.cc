@@ -98,6 +98,17 @@ TEST(FolderLock, RefusesASecondRunUntilTheFirstHasGone) {
   EXPECT_NO_THROW(take());
 }
 
+TEST(FolderLock, DeletesOnlyTheFilesThatARunWrites) {
+  const test::Scratch scratch;
+  scratch.write("summary.json", R"({"program": "emi"})");
+  for (const char *name : {"beats.csv", "notes.csv"})
+    scratch.write(name, "");
+  Log log;
+  FolderLock(scratch.path(), {}).clear(log, true);
+  const std::set<fs::path> left(fs::directory_iterator(scratch.path()), {});
+  EXPECT_EQ(left, (std::set{scratch.path() / "notes.csv", scratch.path() / ".emi-lock"}));
+}
+
 /// A cube of n³ hexahedra, or of six tetrahedra for each, with its inner nodes shaken.
 FrameGrid cube(ElementType type, Index n, unsigned seed, float shift = 0, Tag cell = 0) {
   FrameGrid grid{.type = type};

@@ -38,6 +38,8 @@ struct RecorderOptions {
   bool writes_folder = true;
   /// Whether the probes' rows stay in memory, which then grows with the run.
   bool keeps_probes = false;
+  /// Whether earlier results in the folder are deleted, and not moved aside.
+  bool replaces_earlier = false;
 };
 
 /// Watches a simulation, measures it, and keeps its result folder if it is to have one. Every rank
@@ -71,6 +73,8 @@ public:
   void follow_simulation();
   /// Call when Time/End has changed, which spaces the frames of `Field interval = auto`.
   void set_end(double end);
+  /// Call when other keys have changed: later checkpoints are written under these settings.
+  void rebind(const std::vector<std::string> &settings);
 
   /// Saves or loads a snapshot, after open() and after the simulation has done the same. Loading
   /// cuts the folder back to what it held then.
