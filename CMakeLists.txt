@@ -32,7 +32,7 @@ set(EMI_PARTS base parallel input geometry membrane linear tissue coupling exper
 if(EMI_WITH_DEAL_II)
   list(APPEND EMI_PARTS fe)
 endif()
-list(APPEND EMI_PARTS output app)
+list(APPEND EMI_PARTS output simulator app)
 foreach(part IN LISTS EMI_PARTS)
   add_subdirectory(source/${part})
 endforeach()

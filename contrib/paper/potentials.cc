@@ -4,9 +4,10 @@
 // Usage: potentials FILE.prm TIME,TIME,... [KEY=VALUE...]
 
 #include <app/case.h>
-#include <app/discretisation.h>
 
 #include <emi/base/text.h>
+#include <emi/parallel/threads.h>
+#include <emi/simulator/discretisation.h>
 #include <emi/stepping/simulation.h>
 
 #include <cstdio>
@@ -26,7 +27,7 @@ void run(const std::vector<std::string> &arguments) {
   options.overrides.push_back("Time/End=" + times.back());
   const Section root = read_case(options).root();
   Log log;
-  const Tissue tissue = discretise(root, options, log).tissue;
+  const Tissue tissue = discretise(root, {}, one_process(), start_threads(0), log).tissue;
   Simulation simulation(tissue, root, log);
   std::vector<double> u(tissue.size());
   for (const std::string &text : times) {

@@ -1,14 +1,6 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 
-if(EMI_WITH_DEAL_II)
-  set(finite_elements with_finite_elements.cc)
-else()
-  set(finite_elements without_finite_elements.cc)
-endif()
-set(other_parts ${EMI_PARTS})
-list(REMOVE_ITEM other_parts app)
-
 file(GLOB_RECURSE example_files CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
   ${PROJECT_SOURCE_DIR}/prm/* ${PROJECT_SOURCE_DIR}/meshes/*)
 list(FILTER example_files EXCLUDE REGEX "-(output|sweep)[^/]*/")
@@ -23,13 +15,10 @@ add_custom_command(OUTPUT ${examples}
 
 emi_part(app
   SOURCES
-    adaptation.cc
     case.cc
     command_line.cc
-    discretisation.cc
     interruption.cc
     progress.cc
-    ranks.cc
     version.cc
     commands/cell_command.cc
     commands/command_table.cc
@@ -43,8 +32,7 @@ emi_part(app
     commands/sweep_command.cc
     commands/sweep_points.cc
     ${examples}
-    ${finite_elements}
-  USES ${other_parts} fe_keys
+  USES simulator
   LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_source_files_properties(command_line.cc commands/init_command.cc commands/manual_commands.cc
   PROPERTIES COMPILE_OPTIONS -O0)

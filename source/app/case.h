@@ -2,18 +2,12 @@
 
 #include <emi/app/commands.h>
 #include <emi/base/log.h>
-#include <emi/input/parameters.h>
+#include <emi/simulator/schema.h>
 
 namespace emi {
 
-/// Every key of a .prm file.
-Schema full_schema();
-
 /// Reads the file and its overrides against the full schema.
 Parameters read_case(const CaseOptions &options);
-
-/// Each value that differs from its default, as "Section/Key = value". This counts as reading them.
-std::vector<std::string> changed_settings(const Parameters &parameters);
 
 /// Refuses to be one of several processes under mpirun, which would each do all of the work.
 void require_one_process();

@@ -1,8 +1,8 @@
 #include "command_line.h"
-#include "ranks.h"
 
 #include <emi/base/error.h>
 #include <emi/base/machine.h>
+#include <emi/simulator/ranks.h>
 
 #include <cstdio>
 #include <new>

@@ -1,11 +1,12 @@
-#include "adaptation.h"
 #include "case.h"
 #include "interruption.h"
 #include "progress.h"
-#include "ranks.h"
 
 #include <emi/base/machine.h>
 #include <emi/base/text.h>
+#include <emi/simulator/adaptation.h>
+#include <emi/simulator/problem_size.h>
+#include <emi/simulator/ranks.h>
 
 #include <fmt/core.h>
 
@@ -31,17 +32,20 @@ std::vector<std::string> unread_everywhere(const Communicator &ranks,
 /// A case that has been read, discretised and checked, with nothing solved or written yet.
 struct Run {
   const Communicator &ranks = launched_processes();
+  int threads;
   Discretisation discretisation;
   Simulation simulation;
   Adaptation adaptation;
   Results results;
 
   Run(const Parameters &parameters, const CaseOptions &options, Log &log)
-      : discretisation(ranks.size() > 1 ? discretise_share(ranks, parameters.root(), options, log)
-                                        : discretise(parameters.root(), options, log)),
+      : threads(start_rank_threads(ranks, options.threads)),
+        discretisation(discretise(parameters.root(), {}, ranks, threads, log)),
         simulation(discretisation.tissue, parameters.root(), log),
         adaptation(discretisation, simulation, parameters.root(), log),
-        results(discretisation.tissue, simulation, parameters.root(), discretisation.description,
+        results(discretisation.tissue, simulation, parameters.root(),
+                {std::string(discretisation.method->name), options.file.stem().string() + "-output",
+                 discretisation.lattice_cells, threads},
                 log) {
     adaptation.attach(results);
     gather_warnings(ranks, log);
@@ -150,7 +154,8 @@ int check_command(const CaseOptions &options) {
   if (ranks.is_first())
     print_log(log);
   const Parameters parameters = read_checked_case(options);
-  const std::optional<ProblemSize> size = predict_size(parameters.root());
+  const std::optional<ProblemSize> size =
+      lattice_size(parameters.root(), ranks.size());
   const bool fits = !size || estimate_memory(*size) <= memory_limit();
   if (size && ranks.size() == 1 &&
       (!fits || size->intracellular_unknowns + size->bath_unknowns > largest_lattice_to_build)) {

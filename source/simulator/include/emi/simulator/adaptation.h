@@ -1,6 +1,8 @@
 #pragma once
 
-#include "discretisation.h"
+#include <emi/fe/graded_mesh.h>
+#include <emi/output/results.h>
+#include <emi/simulator/discretisation.h>
 
 namespace emi {
 
@@ -27,6 +29,7 @@ private:
   std::string size_text() const;
 
   Tissue &tissue_;
+  const Method &method_;
   AdaptiveMesh *mesh_;
   Simulation &simulation_;
   Results *results_ = nullptr;

@@ -1,7 +1,8 @@
-#include "adaptation.h"
+#include <emi/simulator/adaptation.h>
 
 #include <emi/parallel/archive.h>
 #include <emi/parallel/shared_memory.h>
+#include <emi/simulator/problem_size.h>
 #include <emi/tissue/distribution.h>
 
 #include <fmt/core.h>
@@ -19,8 +20,9 @@ constexpr std::size_t steps_between_estimates = 4;
 
 Adaptation::Adaptation(Discretisation &discretisation, Simulation &simulation, const Section &root,
                        Log &log)
-    : tissue_(discretisation.tissue), mesh_(discretisation.mesh.get()), simulation_(simulation),
-      root_(root), settings_(read_grading(root)), log_(log) {
+    : tissue_(discretisation.tissue), method_(*discretisation.method),
+      mesh_(discretisation.mesh.get()), simulation_(simulation), root_(root),
+      settings_(read_grading(root)), log_(log) {
   if (mesh_ == nullptr)
     return;
   if (settings_.trial_time > 0 && root.subsection("Time")[{.name = "Initial checkpoint"}].is_set())
@@ -93,8 +95,8 @@ void Adaptation::observe(const Simulation &simulation) {
 void Adaptation::take(TissueChange change) {
   // The old run and the new one are held together for a moment.
   require_shared_memory(ranks_of(tissue_),
-                        estimate_memory(size_of(tissue_, true)) +
-                            estimate_memory(size_of(change.tissue, true)),
+                        estimate_memory(size_of(tissue_, method_, root_)) +
+                            estimate_memory(size_of(change.tissue, method_, root_)),
                         "Changing to the adapted mesh", settings_.request->place());
   simulation_.change_tissue(tissue_, change, root_, repeats_);
   has_changed_ = true;

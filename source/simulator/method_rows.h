@@ -1,0 +1,17 @@
+#pragma once
+
+#include <emi/simulator/methods.h>
+
+namespace emi {
+
+/// The functions of the methods that need deal.II. A build without it has only nulls.
+struct FiniteElementMethods {
+  decltype(Method::whole) fitted = nullptr, cut = nullptr;
+  decltype(Method::share) fitted_share = nullptr, cut_share = nullptr;
+};
+FiniteElementMethods finite_element_methods();
+
+/// Starts MPI, and returns all of its ranks. A build without deal.II refuses.
+const Communicator &start_ranks();
+
+} // namespace emi

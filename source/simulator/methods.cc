@@ -1,0 +1,103 @@
+#include "method_rows.h"
+
+#include <emi/fd/finite_differences.h>
+#include <emi/fe/finite_elements.h>
+#include <emi/fe/graded_mesh.h>
+
+#include <fmt/core.h>
+
+#include <cassert>
+
+namespace emi {
+namespace {
+
+constexpr Key method_key{.name = "Method",
+                         .fallback = "auto",
+                         .help = "The discretisation; auto is finite differences on a lattice or "
+                                 "an image, cut finite elements on a level set, and finite "
+                                 "elements on anything else.",
+                         .choices = "auto|finite elements|finite differences|cut finite elements"};
+
+Discretised finite_differences(const Problem &problem) {
+  Geometry geometry = problem.geometry();
+  const auto lattice_cells = geometry.lattice_cells;
+  return {
+      discretise_finite_differences(std::move(geometry), problem.medium, problem.root, problem.log),
+      nullptr, lattice_cells};
+}
+
+/// In the order in which auto tries them.
+const std::vector<Method> &methods() {
+  using enum GeometryForm;
+  static const FiniteElementMethods elements = finite_element_methods();
+  static const std::vector<Method> table{
+      {.name = "finite differences",
+       .takes = {voxels},
+       .needs = "finite differences need a lattice or an image, and this geometry is a mesh. Use "
+                "finite elements.",
+       .stores_the_box = true,
+       .whole = finite_differences},
+      {.name = "finite elements",
+       .takes = {voxels, mesh},
+       .has_forms = true,
+       .has_grading = true,
+       .whole = elements.fitted,
+       .share = elements.fitted_share},
+      {.name = "cut finite elements",
+       .takes = {level_sets},
+       .needs = "cut finite elements need Geometry/Level set. On any other geometry, use finite "
+                "elements.",
+       .has_forms = true,
+       .whole = elements.cut,
+       .share = elements.cut_share}};
+  return table;
+}
+
+bool takes(const Method &method, GeometryForm form) {
+  return std::ranges::count(method.takes, form) > 0;
+}
+
+} // namespace
+
+void declare_method(Schema &root) {
+  root.add({method_key});
+}
+
+const Method &choose_method(const Section &root, GeometryForm form, int ranks) {
+  const Value value = root[method_key];
+  const bool is_automatic = value.choice() == 0, is_level_set = form == GeometryForm::level_sets;
+  const auto method = std::ranges::find_if(methods(), [&](const Method &row) {
+    return is_automatic ? takes(row, form) : value.is(row.name);
+  });
+  assert(method != methods().end() && "each choice of the key, and each form, has a row");
+  if (!takes(*method, form))
+    value.fail(is_level_set ? "a level set has no mesh and no voxels. Use cut finite elements."
+                            : std::string(method->needs));
+  if (method->whole == nullptr)
+    value.fail(is_level_set
+                   ? "a level set needs cut finite elements, which this build of emi lacks. Build "
+                     "it with -DEMI_WITH_DEAL_II=ON."
+                   : "this build of emi has no finite elements. Build it with "
+                     "-DEMI_WITH_DEAL_II=ON, or use finite differences on a lattice or an image.");
+  if (ranks > 1 && method->share == nullptr)
+    value.fail(fmt::format("emi was started as {} processes, but {} use threads and not MPI ranks. "
+                           "Start one process and give it the cores with --threads, or set Method "
+                           "= finite elements.",
+                           ranks, method->name));
+  return *method;
+}
+
+void require_offered(const Method &method, const Section &root) {
+  if (const std::optional<Value> request = read_grading(root).request;
+      request && !method.has_grading)
+    request->fail("a graded or adaptive mesh needs Method = finite elements, on a lattice, an "
+                  "image, or a mesh of quadrilaterals or hexahedra.");
+  // A method that the user named stands, and the keys are then reported as having no effect.
+  if (!method.has_forms && root[method_key].is("auto"))
+    if (const std::optional<Place> form = place_of_chosen_form(root))
+      throw InputError(*form, fmt::format("a lattice or an image runs on {}, which have no Degree "
+                                          "or Formulation. Set Method = finite elements.",
+                                          method.name));
+}
+
+} // namespace emi

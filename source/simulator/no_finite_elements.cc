@@ -1,0 +1,15 @@
+#include "method_rows.h"
+
+namespace emi {
+
+FiniteElementMethods finite_element_methods() {
+  return {};
+}
+
+const Communicator &start_ranks() {
+  throw InputError({}, "emi was started as several processes, but this build has only finite "
+                       "differences, which use threads and not MPI. Start one process, and give it "
+                       "the cores with --threads.");
+}
+
+} // namespace emi
