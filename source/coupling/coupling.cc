@@ -1,6 +1,7 @@
 #include "coupling_base.h"
 #include "preconditioners/coarse_space.h"
 
+#include <cassert>
 #include <numeric>
 
 namespace emi {
@@ -61,6 +62,8 @@ CouplingSettings read_coupling(const Section &root) {
 std::unique_ptr<Coupling> make_coupling(const Tissue &tissue, const CouplingSettings &settings,
                                         std::span<const std::uint64_t> cell_class,
                                         Statistics &statistics, Log &log) {
+  assert(cell_class.empty() || cell_class.size() == tissue.cells.size());
+  assert(settings.tolerance > 0);
   const auto make = settings.kind == CouplingSettings::Kind::fixed_iterations
                         ? make_fixed_iterations
                         : make_krylov_coupling;
@@ -73,6 +76,7 @@ CouplingBase::CouplingBase(const Tissue &tissue, Layout layout, const CouplingSe
       u_(system_.make_vector<double>()), residual_(system_.make_vector<float>()) {}
 
 void CouplingBase::start(double /*time*/, std::span<const double> cell_potentials) {
+  assert(cell_potentials.size() == system_.tissue.cells.size());
   for_entries([](double &u) { u = 0; }, u_);
   std::vector<double> constant(cell_potentials.begin(), cell_potentials.end());
   constant.resize(system_.contacts.bodies);
@@ -80,11 +84,13 @@ void CouplingBase::start(double /*time*/, std::span<const double> cell_potential
 }
 
 double CouplingBase::potential(Index unknown) const {
+  assert(unknown < system_.tissue.size());
   const auto [part, slot] = system_.place(unknown);
   return u_.part(part)[slot];
 }
 
 void CouplingBase::potentials(std::span<double> u) const {
+  assert(u.size() == system_.tissue.size());
   system_.for_cell_unknowns(
       [&](std::size_t unknown, std::size_t slot) { u[unknown] = u_.cells[slot]; });
   double *bath = u.data() + system_.tissue.intracellular_unknowns();
@@ -95,6 +101,17 @@ void CouplingBase::potentials(std::span<double> u) const {
 
 void CouplingBase::transfer(Archive &archive, bool /*with_history*/) {
   system_.transfer(archive, "potential", u_);
+}
+
+bool CouplingBase::fits(const StepProblem &problem, std::span<const double> jump) const {
+  const Tissue &tissue = system_.tissue;
+  const std::size_t points = tissue.interface.size();
+  return problem.weight.size() == points && problem.drive.size() == points &&
+         jump.size() == points &&
+         (problem.fixed_values.empty() ||
+          problem.fixed_values.size() == tissue.bath->fixed.size()) &&
+         std::ranges::all_of(problem.sources,
+                             [&](const Source &source) { return source.unknown < tissue.size(); });
 }
 
 void CouplingBase::set_fixed_values(const StepProblem &problem) {

@@ -16,6 +16,8 @@ public:
   void transfer(Archive &archive, bool with_history) override;
 
 protected:
+  /// Whether a problem and its result have the tissue's sizes. For assertions.
+  bool fits(const StepProblem &problem, std::span<const double> jump) const;
   void set_fixed_values(const StepProblem &problem);
   /// Gives u_e mean zero wherever nothing fixes it, and hands out the jumps.
   void finish(std::span<double> jump);

@@ -8,6 +8,7 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
 #include <cmath>
 #include <numeric>
 #include <set>
@@ -44,6 +45,7 @@ public:
         cells_(system_, CellSolver::Role::exact), bath_(system_), bath_change_(tissue.bath->size) {}
 
   void solve(const StepProblem &problem, std::span<double> jump) override {
+    assert(fits(problem, jump));
     cells_.prepare(problem);
     if (checked_.insert(problem.typical_key).second)
       require_contraction(problem);
@@ -198,7 +200,7 @@ private:
 
   Log &log_;
   CellSolver cells_;
-  BathSolver bath_;
+  BathCycle bath_;
   Buffer<double> bath_change_;
   std::set<std::int64_t> checked_;
   bool warned_ = false;

@@ -1,5 +1,7 @@
 #include "history.h"
 
+#include <cassert>
+
 namespace emi {
 
 History::History(const System &system) {
@@ -46,6 +48,7 @@ void History::predict(const StepProblem &problem, Vector<double> &u) {
 }
 
 void History::accept() {
+  assert(under_way_);
   std::shift_right(times_.begin(), times_.end(), 1);
   known_ = trial_jumps_ || trial_time_ <= times_[1] ? 0 : std::min(known_ + 1, depth);
   times_[0] = trial_time_;

@@ -1,5 +1,6 @@
 #include "jumps.h"
 
+#include <cassert>
 #include <numeric>
 
 namespace emi {
@@ -28,7 +29,7 @@ Trace renumbered(const Trace &trace, std::size_t first, std::size_t last,
 
 } // namespace
 
-Spread::Spread(std::size_t unknowns, const std::vector<Side> &sides) {
+TransposedJump::TransposedJump(std::size_t unknowns, const std::vector<Side> &sides) {
   std::vector<Index> next(unknowns + 1);
   bool nodal = true;
   for (const Side &side : sides) {
@@ -56,21 +57,26 @@ Spread::Spread(std::size_t unknowns, const std::vector<Side> &sides) {
 Jumps::Jumps(const Tissue &tissue, const Layout &layout)
     : membrane_points(tissue.interface.membrane_points), points(tissue.interface.size()) {
   const Interface &interface = tissue.interface;
+  assert(interface.cell.size() == points && interface.neighbour.size() == points - membrane_points);
   const auto slot = [&](Index cell, Index unknown) {
+    assert(unknown >= tissue.cells[cell].first_unknown &&
+           unknown < tissue.intracellular_unknowns());
     return layout.slot(cell, unknown - tissue.cells[cell].first_unknown);
   };
   const std::size_t first_in_bath = tissue.intracellular_unknowns();
   inner = renumbered(interface.inner, 0, points, [&](std::size_t p, Index unknown) {
     return slot(interface.cell[p], unknown);
   });
-  outer = renumbered(interface.outer, 0, membrane_points,
-                     [&](std::size_t, Index unknown) { return unknown - first_in_bath; });
+  outer = renumbered(interface.outer, 0, membrane_points, [&](std::size_t, Index unknown) {
+    assert(unknown >= first_in_bath && unknown < tissue.size());
+    return unknown - first_in_bath;
+  });
   across = renumbered(interface.outer, membrane_points, points, [&](std::size_t p, Index unknown) {
     return slot(interface.neighbour[p - membrane_points], unknown);
   });
   nodal = inner.start.empty() && outer.start.empty();
-  to_cells = Spread(layout.size, {{inner, 0, 1}, {across, membrane_points, -1}});
-  to_bath = Spread(tissue.bath->size, {{outer, 0, -1}});
+  to_cells = TransposedJump(layout.size, {{inner, 0, 1}, {across, membrane_points, -1}});
+  to_bath = TransposedJump(tissue.bath->size, {{outer, 0, -1}});
 }
 
 } // namespace emi

@@ -5,7 +5,7 @@
 namespace emi {
 
 /// The transpose of a jump operator, kept by unknown so that no two threads write to one place.
-class Spread {
+class TransposedJump {
 public:
   /// One side of the interface points from `first` on, with the sign that it has in the jump.
   struct Side {
@@ -13,8 +13,8 @@ public:
     std::size_t first;
     double sign;
   };
-  Spread() = default;
-  Spread(std::size_t unknowns, const std::vector<Side> &sides);
+  TransposedJump() = default;
+  TransposedJump(std::size_t unknowns, const std::vector<Side> &sides);
 
   /// y += Jᵀ current for the unknowns in [begin, end); y[0] is unknown `begin`.
   template <typename T>
@@ -84,7 +84,7 @@ struct Jumps {
   Trace outer;  ///< Membrane points, from the bath.
   Trace across; ///< Disc points, from the cells.
   bool nodal = true;
-  Spread to_cells, to_bath;
+  TransposedJump to_cells, to_bath;
 };
 
 } // namespace emi

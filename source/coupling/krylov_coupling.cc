@@ -1,3 +1,11 @@
+// The accelerated and the monolithic couplings, by iterative refinement: the potentials and each
+// round's residual are in double precision, and a Krylov method finds the correction in single.
+//
+// A symmetric tissue gets flexible conjugate gradients (Notay, SIAM J. Sci. Comput. 22:1444, 2000):
+// each direction is made conjugate to the last one explicitly, which tolerates a preconditioner
+// that rounds, or is slightly unsymmetric. Any other gets generalised conjugate residuals
+// (Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20:345, 1983).
+
 #include "convergence.h"
 #include "coupling_base.h"
 #include "history.h"
@@ -8,6 +16,7 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
 #include <cmath>
 
 namespace emi {
@@ -17,14 +26,12 @@ constexpr int most_iterations = 1000;
 /// A round this long is going badly.
 constexpr int patience = 15;
 /// After a round this long, the whole matrix is the cheaper preconditioner.
-constexpr int longest_round_of_sweeps = 40;
+constexpr int longest_split_round = 40;
 /// A good preconditioner gives CG steps near 1. One below this shows a poor one.
 constexpr double short_step = 0.25;
 /// Single precision carries a residual this far; then it is computed anew in double.
 constexpr double deepest_round = 1e-4;
 
-/// Iterative refinement: the potentials and each round's residual in double precision, and a
-/// Krylov method in single precision for the correction.
 class KrylovCoupling : public CouplingBase {
 public:
   KrylovCoupling(const Tissue &tissue, Layout layout, const CouplingSettings &settings,
@@ -42,6 +49,7 @@ public:
   }
 
   void solve(const StepProblem &problem, std::span<double> jump) override {
+    assert(fits(problem, jump));
     preconditioner_->prepare(problem);
     history_.predict(problem, u_);
     set_fixed_values(problem);
@@ -69,13 +77,13 @@ public:
     if (!archive.is_loading() || archive.contains("whole matrix"))
       archive.numbers("whole matrix", was_whole);
     if (was_whole && !is_whole_)
-      give_up_sweeps();
+      fall_back_to_whole_matrix();
   }
 
 private:
   /// Tight discs along a thin bath can take the block LDU hundreds of iterations. Returns whether
   /// there is room for the whole matrix instead.
-  bool give_up_sweeps() {
+  bool fall_back_to_whole_matrix() {
     constexpr double bytes_per_unknown = 1500;
     const double bytes = bytes_per_unknown * static_cast<double>(system_.tissue.size());
     const double on_machine = system_.ranks.sum_on_machine(bytes);
@@ -148,7 +156,7 @@ private:
         return false;
       if ((is_short || k == patience) && preconditioner_->keep_symmetric())
         return false;
-      if (k == longest_round_of_sweeps && !is_whole_ && give_up_sweeps()) {
+      if (k == longest_split_round && !is_whole_ && fall_back_to_whole_matrix()) {
         preconditioner_->prepare(problem);
         convergence_.next_step();
         convergence_.distrust();

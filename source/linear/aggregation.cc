@@ -4,6 +4,7 @@
 
 #include <emi/parallel/loops.h>
 
+#include <cassert>
 #include <cmath>
 
 namespace emi {
@@ -61,7 +62,7 @@ struct Aggregates {
 };
 
 Aggregates aggregate(const Strength &strength, std::size_t rows) {
-  // Fixed blocks keep the result the same on any number of threads. A last pass fills their seams.
+  // Fixed blocks give the same result on any number of threads. A last pass fills their borders.
   constexpr std::size_t block = 131072;
   std::vector<Index> root(rows, no_index);
   for_tasks((rows + block - 1) / block, [&](std::size_t b) {
@@ -96,6 +97,7 @@ Aggregates aggregate(const Strength &strength, std::size_t rows) {
 } // namespace
 
 SparseMatrix smoothed_prolongation(const SparseMatrix &a) {
+  assert(a.rows() == a.columns);
   const Strength strength(a);
   const Aggregates aggregates = aggregate(strength, a.rows());
   // One damped Jacobi step on the strong couplings, with the weak ones moved to the diagonal.

@@ -1,4 +1,4 @@
-// The two sweeps over a factor's panels, with a kernel for each panel width.
+// Forward and backward substitution over a factor's panels, with a kernel for each panel width.
 
 #include <emi/linear/batch.h>
 
@@ -16,7 +16,7 @@ using simd::load;
 using simd::store;
 using simd::Vector;
 
-/// A panel's step of a sweep: its values, its rows, their number, and the reordered vectors.
+/// A panel's step of a substitution: its values, its rows, their number, and the reordered vectors.
 using Kernel = void (*)(const float *, const Index *, std::size_t, float *);
 
 /// With a right-hand side in each lane of V, and the panel's own unknowns in registers.
@@ -53,7 +53,7 @@ struct AcrossBatch {
     }
   }
 
-  /// Runs through the rows backwards too, so that the whole sweep is one stream from memory.
+  /// Runs through the rows backwards too, so that the whole pass is one stream from memory.
   static void backward(const float *value, const Index *row, std::size_t height, float *vectors) {
     for (float *x = vectors; x < vectors + batch; x += lanes) {
       float *const first = x + row[0] * batch;
@@ -159,9 +159,9 @@ constexpr auto kernels(std::index_sequence<k...>) {
 
 /// One solve, on a reordered copy of the right-hand sides.
 template <std::size_t batch>
-class Sweeps {
+class Substitution {
 public:
-  explicit Sweeps(const PanelFactor &factor)
+  explicit Substitution(const PanelFactor &factor)
       : structure_(*factor.structure), lower_(factor.lower.data()),
         upper_(factor.upper.empty() ? lower_ : factor.upper.data()),
         rows_(structure_.stages.empty() ? structure_.rows.data() : structure_.branch_rows.data()),
@@ -176,7 +176,7 @@ public:
       backward(structure_.panels);
     } else {
 #pragma omp parallel if (!omp_in_parallel())
-      sweep_branches();
+      solve_branches();
     }
     for (std::size_t i = 0; i < order.size(); ++i)
       std::memcpy(x + order[i] * batch, at(i), row_bytes);
@@ -200,7 +200,7 @@ private:
       tables.second[p->width - 1](upper_ + p->values, rows_ + p->rows, p->height, work_);
   }
 
-  void sweep_branches() const {
+  void solve_branches() const {
     const auto &stages = structure_.stages;
     for (auto stage = stages.rbegin(); stage != stages.rend(); ++stage) {
 #pragma omp for schedule(dynamic)
@@ -234,7 +234,7 @@ private:
 
 void PanelFactor::solve(const float *b, float *x, std::size_t width) const {
   assert(width == 1 || width == batch_width);
-  width == 1 ? Sweeps<1>(*this).solve(b, x) : Sweeps<batch_width>(*this).solve(b, x);
+  width == 1 ? Substitution<1>(*this).solve(b, x) : Substitution<batch_width>(*this).solve(b, x);
 }
 
 struct BatchFactor::Factors {

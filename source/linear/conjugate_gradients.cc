@@ -1,3 +1,6 @@
+// Flexible conjugate gradients (Notay, SIAM J. Sci. Comput. 22:1444, 2000). Each direction is made
+// conjugate to the last one explicitly, so a preconditioner in single precision does not stall it.
+
 #include <emi/linear/conjugate_gradients.h>
 
 #include <emi/base/buffer.h>
@@ -6,6 +9,7 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
 #include <cmath>
 #include <numeric>
 
@@ -37,6 +41,7 @@ conjugate_gradients(const std::function<void(std::span<const double>, std::span<
                     Preconditioner &m, std::span<const double> b, std::span<double> x,
                     double relative_residual, std::size_t most_iterations,
                     const Communicator &ranks) {
+  assert(x.size() == b.size() && relative_residual > 0);
   const std::size_t n = b.size();
   const double size = std::sqrt(sum_over(ranks, n, [&](std::size_t i) { return b[i] * b[i]; }));
   if (size == 0) {

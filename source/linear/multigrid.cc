@@ -1,3 +1,9 @@
+// A V-cycle of algebraic multigrid with Galerkin coarse matrices, Pᵀ A P. The smoother is a
+// Chebyshev polynomial in the l1-scaled matrix (Baker, Falgout, Kolev and Yang, SIAM J. Sci.
+// Comput. 33:2864, 2011). It needs only products, so it vectorises, and is the same on any number
+// of threads or ranks. Its steps are taken in reverse on the way up, which keeps the cycle
+// symmetric.
+
 #include <emi/linear/multigrid.h>
 
 #include "aggregation.h"
@@ -7,6 +13,7 @@
 
 #include <emi/parallel/loops.h>
 
+#include <cassert>
 #include <cmath>
 #include <numbers>
 #include <optional>
@@ -16,7 +23,7 @@ namespace {
 using Floats = simd::Vector<float>;
 using Lanes = RowLanes<float>;
 
-/// Up to here a sparse factor's sweeps cost no more than further levels would.
+/// Up to here a sparse factor's solves cost no more than further levels would.
 constexpr std::size_t most_direct_rows = 4000;
 
 /// The steps of Chebyshev's iteration. Scaled by its rows' absolute sums, a matrix has no
@@ -109,12 +116,14 @@ class Multigrid final : public Preconditioner {
 public:
   /// Aggregates on where the given prolongations end.
   Multigrid(const SparseMatrix &finest, std::span<const SparseMatrix> given) {
+    assert(finest.rows() == finest.columns);
     SparseMatrix coarse;
     const SparseMatrix *a = &finest;
     while (a->rows() > most_direct_rows) {
       const bool is_given = levels_.size() < given.size();
       const SparseMatrix own = is_given ? SparseMatrix() : smoothed_prolongation(*a);
       const SparseMatrix &up = is_given ? given[levels_.size()] : own, down = transposed(up);
+      assert(up.rows() == a->rows());
       levels_.emplace_back(*a, down, up);
       coarse = galerkin_product(down, *a, up);
       a = &coarse;
@@ -144,6 +153,7 @@ class SharedMultigrid final : public Preconditioner {
 public:
   SharedMultigrid(const Communicator &ranks, SharedHierarchy hierarchy) : ranks_(ranks) {
     auto &[matrices, prolongations] = hierarchy;
+    assert(matrices.size() == prolongations.size() + 1);
     std::vector<Halo> halos;
     for (std::size_t k = 0; k < prolongations.size(); ++k)
       halos.push_back(localise_level(ranks, matrices[k], k > 0 ? &prolongations[k - 1] : nullptr));

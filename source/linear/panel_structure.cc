@@ -1,8 +1,14 @@
+// The symbolic half of a supernodal factorisation. CHOLMOD (Chen, Davis, Hager and Rajamanickam,
+// ACM TOMS 35:22, 2008) orders the unknowns and finds the supernodes: runs of columns with the same
+// rows. They are cut into panels one register wide. Disjoint subtrees of the elimination tree share
+// only their ancestors' rows, so they become branches that threads solve at once.
+
 #include "panels.h"
 #include "suite_sparse.h"
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 namespace emi {
 namespace {
@@ -15,7 +21,7 @@ std::uint64_t fingerprint(const SparseMatrix &a) {
   return hash;
 }
 
-/// Every stored zero is swept thousands of times, so merge supernodes less freely than CHOLMOD
+/// Every stored zero is read thousands of times, so merge supernodes less freely than CHOLMOD
 /// would: up to each number of columns, only while the share of zeros stays below its limit.
 void limit_padding(cholmod_common &common) {
   common.supernodal = CHOLMOD_SUPERNODAL;
@@ -118,6 +124,7 @@ std::vector<Index> PanelStructure::owners() const {
 
 std::shared_ptr<const PanelStructure> analyse(const SparseMatrix &a,
                                               std::shared_ptr<const PanelStructure> known) {
+  assert(a.rows() == a.columns);
   const std::uint64_t print = fingerprint(a);
   if (known && known->fingerprint == print)
     return known;

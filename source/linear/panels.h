@@ -18,8 +18,8 @@ struct Panel {
   std::size_t rows, values; ///< Where they start.
 };
 
-/// A connected piece of the elimination tree, which one thread sweeps. It works on its own copies
-/// of its ancestors' rows, so that it shares nothing with the other branches of its stage.
+/// A connected part of the elimination tree, which one thread solves. It works on its own copies of
+/// its ancestors' rows, so that it shares nothing with the other branches of its stage.
 struct Branch {
   std::vector<Panel> panels;
   std::vector<Index> copied; ///< The rows whose copies are numbered from first_copy on.
@@ -54,7 +54,7 @@ enum class MatrixKind {
 };
 
 /// A = L U. A panel with diagonal block D over the rest B is stored as D⁻¹ over -B D⁻¹, which turns
-/// its step of a sweep into one product.
+/// its step of a substitution into one product.
 struct PanelFactor {
   PanelFactor(std::shared_ptr<const PanelStructure> pattern, const SparseMatrix &a,
               MatrixKind kind);

@@ -1,3 +1,7 @@
+// Builds a sliced matrix: SELL-C-σ (Kreutzer, Hager, Wellein, Fehske and Bishop, SIAM J. Sci.
+// Comput. 36:C401, 2014), beside a diagonal format for the rows of a grid. Each slice takes the one
+// that costs it fewer cycles.
+
 #include "sliced_matrix.h"
 
 #include <emi/parallel/loops.h>

@@ -56,9 +56,9 @@ void centre_pockets(const Tissue &tissue, T *x) {
 }
 
 /// An approximate pseudo-inverse of the bath's stiffness, for a residual with centred pockets.
-class BathSolver : public Preconditioner {
+class BathCycle : public Preconditioner {
 public:
-  explicit BathSolver(const System &system)
+  explicit BathCycle(const System &system)
       : system_(system), cycle_(system.tissue.bath->make_preconditioner()) {}
 
   void apply(std::span<const float> r, std::span<float> z) override {

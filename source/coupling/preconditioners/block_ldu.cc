@@ -1,3 +1,12 @@
+// The split of Jæger, Hustad, Cai and Tveito (Front. Phys. 8:579461, 2021), as a preconditioner.
+// With the cells first, A = [C Bᵀ; B E] = L diag(C, S) Lᵀ, and solving with those factors is: all
+// cells, the bath with the Schur complement S = E - B C⁻¹ Bᵀ, all cells again. A cell follows a
+// slow change of the bath almost freely, so the bath's stiffness alone stands in for S. C keeps
+// only each cell's own side of its discs, which makes the cells independent.
+//
+// Each cell solve is followed by the coarse correction; after the first, that keeps current which
+// leaves by a disc from loading the bath.
+
 #include "cell_solver.h"
 #include "coarse_space.h"
 #include "step_preconditioner.h"
@@ -10,9 +19,6 @@
 namespace emi {
 namespace {
 
-/// A block LDU factorisation with the bath's stiffness in place of the Schur complement, and with
-/// each disc's weight on its cells' own diagonals. Each cell solve is followed by the coarse
-/// correction; after the first, that keeps current which leaves by a disc from loading the bath.
 class BlockLdu : public StepPreconditioner {
 public:
   explicit BlockLdu(System &system)
@@ -110,7 +116,7 @@ private:
 
   System &system_;
   CellSolver cells_;
-  BathSolver bath_;
+  BathCycle bath_;
   CoarseSpace coarse_;
   StiffDiscs stiff_;
   std::span<float> bath_load_;

@@ -1,5 +1,11 @@
+// A coarse space of piecewise constants, as in deflation (Nicolaides, SIAM J. Numer. Anal. 24:355,
+// 1987). A constant has no stiffness, so Zᵀ A Z is the graph Laplacian of the bodies, with the sums
+// of the interface's weights on its links. It carries an error across the whole tissue at once,
+// which the cells' own solves would move by one cell in each iteration.
+
 #include "coarse_space.h"
 
+#include <cassert>
 #include <numeric>
 
 namespace emi {
@@ -32,6 +38,7 @@ CoarseSpace::CoarseSpace(System &system) : system_(system) {
 }
 
 void CoarseSpace::prepare(std::span<const double> weight) {
+  assert(weight.size() == system_.jumps.points);
   weight_ = weight;
   const Contacts &contacts = system_.contacts;
   const std::vector<double> here = map_links(contacts, [&](const Contacts::Link &link) {

@@ -1,3 +1,7 @@
+// The whole matrix K + Jᵀ W J of a step, assembled for the typical weights, and then factorised or
+// given to algebraic multigrid. It assumes nothing about the tissue, which makes it the yardstick
+// for the split and its fallback. The Krylov method makes up for the step's true weights.
+
 #include "distributed_multigrid.h"
 #include "factor_cache.h"
 #include "step_preconditioner.h"

@@ -5,6 +5,7 @@
 #include <emi/linear/multigrid.h>
 #include <emi/parallel/loops.h>
 
+#include <cassert>
 #include <cmath>
 
 namespace emi {
@@ -36,12 +37,14 @@ SparseMatrix restricted(const SparseMatrix &a, std::span<const Index> unknowns) 
   return product(product(selection, a), transposed(selection));
 }
 
+/// A symmetric multiplicative Schwarz method: exact solves on the band of unknowns that the Robin
+/// term couples, between cycles for a matrix in which that term is lumped.
 class BandedCycle final : public Preconditioner {
 public:
-  BandedCycle(const SparseMatrix &stiffness, const SparseMatrix &interface)
-      : matrix_(sum(stiffness, interface)), band_(occupied_rows(interface)),
+  BandedCycle(const SparseMatrix &stiffness, const SparseMatrix &robin_term)
+      : matrix_(sum(stiffness, robin_term)), band_(occupied_rows(robin_term)),
         factor_(restricted(matrix_, band_), true),
-        cycle_(make_multigrid(sum(stiffness, lumped(interface)))), on_band_(band_.size()),
+        cycle_(make_multigrid(sum(stiffness, lumped(robin_term)))), on_band_(band_.size()),
         residual_(matrix_.rows()), correction_(matrix_.rows()) {}
 
   void apply(std::span<const float> r, std::span<float> z) override {
@@ -89,17 +92,18 @@ private:
 } // namespace
 
 std::unique_ptr<Preconditioner> make_robin_multigrid(const SparseMatrix &stiffness,
-                                                     const SparseMatrix &interface) {
+                                                     const SparseMatrix &robin_term) {
+  assert(robin_term.rows() == stiffness.rows());
   double coupling = 0, conduction = 0;
-  for (const Index i : occupied_rows(interface)) {
-    for (std::size_t k = interface.start[i]; k < interface.start[i + 1]; ++k)
-      coupling += interface.column[k] == i ? 0 : std::abs(interface.value[k]);
+  for (const Index i : occupied_rows(robin_term)) {
+    for (std::size_t k = robin_term.start[i]; k < robin_term.start[i + 1]; ++k)
+      coupling += robin_term.column[k] == i ? 0 : std::abs(robin_term.value[k]);
     for (std::size_t k = stiffness.start[i]; k < stiffness.start[i + 1]; ++k)
       conduction += stiffness.column[k] == i ? stiffness.value[k] : 0;
   }
   if (coupling > conduction)
-    return std::make_unique<BandedCycle>(stiffness, interface);
-  return make_multigrid(sum(stiffness, interface));
+    return std::make_unique<BandedCycle>(stiffness, robin_term);
+  return make_multigrid(sum(stiffness, robin_term));
 }
 
 } // namespace emi

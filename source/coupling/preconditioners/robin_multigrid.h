@@ -7,10 +7,10 @@
 
 namespace emi {
 
-/// Multigrid for the sum of a cell's stiffness and its interface's term. Where that term is stiff
+/// Multigrid for the sum of a cell's stiffness and its Robin term. Where that term is stiff
 /// and not lumped, a point smoother fails on it, and the unknowns along the interface are solved
 /// for exactly before and after each cycle.
 std::unique_ptr<Preconditioner> make_robin_multigrid(const SparseMatrix &stiffness,
-                                                     const SparseMatrix &interface);
+                                                     const SparseMatrix &robin_term);
 
 } // namespace emi

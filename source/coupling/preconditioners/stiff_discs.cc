@@ -4,13 +4,14 @@
 #include <emi/base/timer.h>
 #include <emi/linear/multigrid.h>
 
+#include <cassert>
 #include <cmath>
 #include <numeric>
 
 namespace emi {
 namespace {
 
-/// Of a disc's conductance over that of a piece of cell as long as the disc is wide, as
+/// Of a disc's conductance over that of a stretch of cell as long as the disc is wide, as
 /// has_stiff_disc() estimates it. Below this the block LDU alone does well.
 constexpr double least_stiffness = 2;
 constexpr double bytes_per_unknown = 2000;
@@ -75,7 +76,9 @@ SparseMatrix bath_robin_matrix(const Tissue &tissue,
 
 } // namespace
 
-/// The potentials with no jump, and a cycle for their stiffness, which no step changes.
+/// The potentials with no jump, and a cycle for their stiffness, which no step changes. They are
+/// the kernel of the term that grows as the step shrinks, and a preconditioner must treat that
+/// kernel apart to be robust (Lee, Wu, Xu and Zikatanov, M3AS 17:1937, 2007).
 class StiffDiscs::GluedSpace {
 public:
   explicit GluedSpace(const System &system)
@@ -157,11 +160,13 @@ bool StiffDiscs::prepare(const StepProblem &problem) {
 }
 
 void StiffDiscs::solve_bath(std::span<const float> r, std::span<float> z) {
+  assert(robin_ != nullptr);
   ++system_.statistics.bath_iterations;
   robin_->apply(r, z);
 }
 
 void StiffDiscs::move_together(const Vector<float> &r, Vector<float> &z) {
+  assert(glued_);
   const ScopedTimer timer(system_.statistics.bath_seconds);
   glued_->add_correction(r, z);
 }
