@@ -124,11 +124,13 @@ MeshShare share_lattice(const Communicator &ranks, const LatticePlan &plan, cons
           at[side / 2] == side % 2 * (plan.voxels[side / 2] - 1))
         share.fixed.push_back(face_of(share.mesh, e, side));
   }
+  const Point origin = plan.build({}).origin;
   for (Index node = 0; node < nodes.size(); ++node) {
     const auto [at, number] = in_lattice(plan, window, nodes[node], 1);
     nodes[node] = number;
     for (int axis = 0; axis < 3; ++axis)
-      share.mesh.nodes[node][axis] = plan.spacing[axis] * static_cast<double>(at[axis]);
+      share.mesh.nodes[node][axis] =
+          origin[axis] + plan.spacing[axis] * static_cast<double>(at[axis]);
   }
   share.order.reserve(share.mesh.corners.size());
   for (const Index node : share.mesh.corners)

@@ -1,5 +1,6 @@
 #include "builders.h"
 #include "grids.h"
+#include "origin.h"
 
 #include <fmt/core.h>
 
@@ -61,7 +62,8 @@ struct Ruler {
 /// All bath.
 VoxelGrid empty_grid(const Point &voxels, const Ruler &ruler, std::size_t cells) {
   require_grid_fits(voxels, sizeof(Index), "This tissue", ruler.section.place());
-  VoxelGrid grid{.spacing = {ruler.spacing, ruler.spacing, ruler.spacing}};
+  VoxelGrid grid{.origin = ruler.section[origin_key].triple(),
+                 .spacing = {ruler.spacing, ruler.spacing, ruler.spacing}};
   std::ranges::transform(voxels, grid.size.begin(), [](double n) { return std::size_t(n); });
   grid.domain.assign(grid.size[0] * grid.size[1] * grid.size[2], bath_domain);
   grid.cell_numbers.resize(cells);
@@ -104,8 +106,7 @@ constexpr Key probability_key{.name = "Contact probability",
                               .fallback = "1",
                               .help = "That two cells which lie side by side have a bridge.",
                               .range = {.low = 0, .high = 1}};
-constexpr Key margin_key =
-    size_key("Margin", "12", "Bath around the tissue. The box starts at the origin.");
+constexpr Key margin_key = size_key("Margin", "12", "Bath around the tissue.");
 constexpr Key grid_key = spacing_key("4");
 
 struct Sizes {
@@ -222,8 +223,7 @@ constexpr Key probability_key{.name = "Tubule probability",
                               .fallback = "1",
                               .help = "That a tubule is present. Failing hearts lose some.",
                               .range = {.low = 0, .high = 1}};
-constexpr Key margin_key =
-    size_key("Margin", "2", "Bath around the cell. The box starts at the origin.");
+constexpr Key margin_key = size_key("Margin", "2", "Bath around the cell.");
 constexpr Key grid_key = spacing_key("0.25");
 
 /// Where tubules start along a side: as many periods as fit, centred, with one in each.
@@ -272,7 +272,7 @@ void declare_bricks(Schema &geometry) {
   using namespace bricks;
   geometry.subsection(name, "Myocytes of random lengths, laid like bricks.")
       .add({cells_key, body_key, spread_key, step_key, gap_key, contact_key, probability_key,
-            margin_key, grid_key, seed_key, elements_key});
+            margin_key, origin_key, grid_key, seed_key, elements_key});
 }
 
 Geometry build_bricks(const Section &geometry, Log &log) {
@@ -313,7 +313,7 @@ void declare_tubules(Schema &geometry) {
   using namespace tubules;
   geometry.subsection(name, "One myocyte, with T-tubules that enter from its four long sides.")
       .add({body_key, sarcomere_key, pitch_key, width_key, depth_key, probability_key, margin_key,
-            grid_key, seed_key, elements_key});
+            origin_key, grid_key, seed_key, elements_key});
 }
 
 Geometry build_tubules(const Section &geometry, Log &log) {

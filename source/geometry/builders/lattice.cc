@@ -1,5 +1,7 @@
 #include <emi/geometry/lattice.h>
 
+#include "origin.h"
+
 #include <emi/geometry/lattice_plan.h>
 #include <emi/parallel/threads.h>
 
@@ -43,7 +45,7 @@ constexpr Key gap_key{.name = "Gap",
 constexpr Key margin_key{.name = "Margin",
                          .fallback = "12, 12, 4",
                          .unit = "um",
-                         .help = "Bath around the lattice. The box starts at the origin.",
+                         .help = "Bath around the lattice.",
                          .range = non_negative};
 constexpr Key spacing_key{.name = "Spacing",
                           .fallback = "2",
@@ -67,7 +69,7 @@ struct Slab {
 /// A lattice along one axis, in voxels.
 struct Axis {
   std::size_t cells, body, length, width, offset, gap, margin;
-  double spacing;
+  double spacing, origin;
 
   std::size_t voxels() const { return 2 * margin + cells * (body + 2 * length + gap) - gap; }
 
@@ -213,7 +215,8 @@ Axes read_axes(const Section &geometry) {
                .offset = fine(std::ceil((s.body - s.width) / 2)),
                .gap = s.cells > 1 ? fine(s.gap) : 0,
                .margin = fine(s.margin),
-               .spacing = lattice[spacing_key].triple()[a] / scale};
+               .spacing = lattice[spacing_key].triple()[a] / scale,
+               .origin = lattice[origin_key].triple()[a]};
   }
   return axes;
 }
@@ -289,7 +292,8 @@ std::vector<Slab> layers(const Axis &axis) {
 
 void declare_lattice(Schema &geometry) {
   geometry.subsection("Lattice", "Equal box-shaped cells in rows, joined by connectors.")
-      .add({cells_key, body_key, length_key, width_key, gap_key, margin_key, spacing_key});
+      .add({cells_key, body_key, length_key, width_key, gap_key, margin_key, origin_key,
+            spacing_key});
 }
 
 struct LatticePlan::Layers {
@@ -349,7 +353,7 @@ VoxelGrid LatticePlan::build(const VoxelBox &box) const {
   std::array<std::span<const Slab>, 3> within;
   for (int a = 0; a < 3; ++a) {
     grid.size[a] = box.high[a] - box.low[a];
-    grid.origin[a] = spacing[a] * box.low[a];
+    grid.origin[a] = layers_->axes[a].origin + spacing[a] * box.low[a];
     within[a] = std::span(layers_->along[a]).subspan(box.low[a], grid.size[a]);
   }
   grid.cell_numbers.resize(cells[0] * cells[1] * cells[2]);
