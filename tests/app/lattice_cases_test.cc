@@ -65,9 +65,16 @@ TEST(LongPapersStep, OriginalStencilMatchesTheAuthorsCodeOnTheSheet) {
   expect_authors_result("sheet");
 }
 
+/// The settings at which the authors' code gave its column.
+const Settings papers_algorithm{"Solver/Coupling=fixed iterations", "Solver/Outer iterations=4",
+                                "Solver/Inner iterations=4"};
+
 TEST(LongPapersStep, PapersAlgorithmMatchesTheAuthorsCodeOnTheStrand) {
-  expect_authors_result("strand", {"Solver/Coupling=fixed iterations", "Solver/Outer iterations=4",
-                                   "Solver/Inner iterations=4"});
+  expect_authors_result("strand", papers_algorithm);
+}
+
+TEST(LongPapersStep, PapersAlgorithmMatchesTheAuthorsCodeOnTheSheet) {
+  expect_authors_result("sheet", papers_algorithm);
 }
 
 TEST(LargeLattice, IsReportedWithoutBeingBuiltAndRefusedWithItsEstimate) {
