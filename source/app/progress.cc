@@ -1,8 +1,6 @@
 #include "progress.h"
 #include "case.h"
 
-#include <emi/base/machine.h>
-
 #include <fmt/core.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -30,16 +28,15 @@ std::size_t terminal_width() {
 } // namespace
 
 // A launcher's terminal passes on whole lines only.
-Progress::Progress(Log &log, bool quiet, const Communicator &ranks)
-    : log_(log), has_bar_(!quiet && is_terminal() && ranks.size() == 1) {
-  if (!ranks.is_first())
+Progress::Progress(bool quiet, const Communicator &ranks)
+    : is_quiet_(quiet), speaks_(ranks.is_first()),
+      has_bar_(!quiet && is_terminal() && ranks.size() == 1) {}
+
+void Progress::print(bool is_warning, const std::string &line) {
+  if (!speaks_ || bar_shows_line_)
     return;
-  log.listen([this, quiet](const Log::Line &line) {
-    if (bar_shows_line_)
-      return;
-    erase_bar();
-    print_line(line, quiet);
-  });
+  erase_bar();
+  print_line({is_warning ? Log::Level::warning : Log::Level::info, line}, is_quiet_);
 }
 
 Progress::~Progress() {
@@ -52,15 +49,15 @@ void Progress::start(std::size_t cells, double time) {
   watch_ = {};
 }
 
-void Progress::update(const Simulation &simulation) {
-  const Sample now{watch_.seconds(), simulation.time(), simulation.statistics().steps};
-  const double end = simulation.end_time();
+void Progress::update(Simulator &simulator) {
+  const Sample now{watch_.seconds(), simulator.time(), simulator.steps()};
+  const double end = simulator.end_time();
   const auto tenths = [&](const Sample &sample) {
     return std::floor(10 * sample.time / end + 1e-9);
   };
   if (tenths(now) > tenths(logged_) || now.seconds > logged_.seconds + seconds_between_lines) {
     bar_shows_line_ = has_bar_;
-    log_.info(status(now, end));
+    simulator.note(status(now, end));
     bar_shows_line_ = false;
     logged_ = now;
   }
@@ -112,33 +109,6 @@ std::string format_duration(double seconds) {
   if (whole < 3600)
     return fmt::format("{:.0f} min {:02.0f} s", std::floor(whole / 60), std::fmod(whole, 60));
   return fmt::format("{:.0f} h {:02.0f} min", std::floor(minutes / 60), std::fmod(minutes, 60));
-}
-
-void log_times(const RunEnding &ending, const Statistics &statistics, Log &log) {
-  const auto row = [&](std::string_view name, double seconds) {
-    log.info(fmt::format("  {:<16}{:>11.2f}{:>7.1f}%", name, seconds,
-                         100 * seconds / ending.total_seconds));
-  };
-  const double in_parts =
-      statistics.membrane_seconds + statistics.cell_seconds + statistics.bath_seconds;
-  log.info(fmt::format("{:<18}{:>11}{:>8}", "Wall time", "seconds", "share"));
-  row("setup", ending.setup_seconds);
-  row("membrane", statistics.membrane_seconds);
-  row("intracellular", statistics.cell_seconds);
-  row("extracellular", statistics.bath_seconds);
-  row("coupling", ending.stepping_seconds - in_parts);
-  row("output", ending.output_seconds);
-  row("total", ending.total_seconds);
-  const double steps = std::max(1.0, static_cast<double>(statistics.steps));
-  double peak = peak_memory();
-  for (const RankUsage &rank : ending.ranks)
-    peak = std::max(peak, rank.peak_memory);
-  log.info(fmt::format("{} steps, each with {:.1f} coupling and {:.1f} extracellular iterations. "
-                       "Peak memory {}{}.",
-                       statistics.steps,
-                       static_cast<double>(statistics.coupling_iterations) / steps,
-                       static_cast<double>(statistics.bath_iterations) / steps, format_bytes(peak),
-                       ending.ranks.empty() ? "" : " on the largest rank"));
 }
 
 } // namespace emi

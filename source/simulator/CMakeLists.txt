@@ -6,6 +6,6 @@ else()
 endif()
 
 emi_part(simulator
-  SOURCES adaptation.cc discretisation.cc methods.cc problem_size.cc ranks.cc schema.cc
-    ${finite_elements}
+  SOURCES adaptation.cc discretisation.cc domains.cc input.cc methods.cc problem_size.cc ranks.cc
+    run.cc run_changes.cc schema.cc simulator.cc ${finite_elements}
   USES ${uses} fd fe_keys output stepping)

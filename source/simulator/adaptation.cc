@@ -7,7 +7,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <cmath>
 
 namespace emi {
@@ -19,26 +18,21 @@ constexpr std::size_t steps_between_estimates = 4;
 } // namespace
 
 Adaptation::Adaptation(Discretisation &discretisation, Simulation &simulation, const Section &root,
-                       Log &log)
+                       Log &log, Log &repeats)
     : tissue_(discretisation.tissue), method_(*discretisation.method),
       mesh_(discretisation.mesh.get()), simulation_(simulation), root_(root),
-      settings_(read_grading(root)), log_(log) {
+      settings_(read_grading(root)), log_(log), repeats_(repeats) {
   if (mesh_ == nullptr)
     return;
   if (settings_.trial_time > 0 && root.subsection("Time")[{.name = "Initial checkpoint"}].is_set())
     settings_.trial_value.fail("a trial cannot start from Time/Initial checkpoint, whose mesh the "
                                "run takes on. Set it to 0, and use Adaptivity/Interval.");
-  repeats_.listen([&log](const Log::Line &line) {
-    if (line.level == Log::Level::warning &&
-        std::ranges::find(log.lines(), line.text, &Log::Line::text) == log.lines().end())
-      log.warn(line.text);
-  });
   simulation.before_transfer([this](Archive &archive) { transfer(archive); });
 }
 
-void Adaptation::attach(Results &results) {
+void Adaptation::attach(Recorder &results) {
   results_ = &results;
-  if (has_changed_)
+  if (changes_ > 0)
     results.follow_tissue({});
 }
 
@@ -99,7 +93,7 @@ void Adaptation::take(TissueChange change) {
                             estimate_memory(size_of(change.tissue, method_, root_)),
                         "Changing to the adapted mesh", settings_.request->place());
   simulation_.change_tissue(tissue_, change, root_, repeats_);
-  has_changed_ = true;
+  ++changes_;
   if (results_ != nullptr)
     results_->follow_tissue(change.map);
 }

@@ -13,5 +13,7 @@ FiniteElementMethods finite_element_methods();
 
 /// Starts MPI, and returns all of its ranks. A build without deal.II refuses.
 const Communicator &start_ranks();
+/// Those of a host's communicator, likewise.
+std::unique_ptr<Communicator> host_ranks(int fortran_handle);
 
 } // namespace emi

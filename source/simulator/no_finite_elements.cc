@@ -12,4 +12,9 @@ const Communicator &start_ranks() {
                        "the cores with --threads.");
 }
 
+std::unique_ptr<Communicator> host_ranks(int /*fortran_handle*/) {
+  throw InputError({}, "this build of emi has no MPI, and so takes no communicator. Build it with "
+                       "-DEMI_WITH_DEAL_II=ON.");
+}
+
 } // namespace emi

@@ -14,14 +14,14 @@
 
 namespace emi {
 
-int start_rank_threads(const Communicator &ranks, int requested) {
+int rank_threads(const Communicator &ranks, int requested) {
   if (ranks.size() == 1)
-    return start_threads(requested);
+    return requested;
   // A launcher may leave all of a machine's cores open to each of its ranks.
   const double fair = std::thread::hardware_concurrency() / ranks.sum_on_machine(1);
   if (requested == 0 && std::getenv("OMP_NUM_THREADS") == nullptr)
     requested = std::clamp(static_cast<int>(fair), 1, omp_get_max_threads());
-  return start_threads(requested);
+  return requested;
 }
 
 const Communicator &launched_processes() {

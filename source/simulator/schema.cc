@@ -3,7 +3,7 @@
 #include <emi/fd/finite_differences.h>
 #include <emi/fe/finite_elements.h>
 #include <emi/fe/graded_mesh.h>
-#include <emi/output/results.h>
+#include <emi/output/recorder.h>
 #include <emi/simulator/methods.h>
 
 namespace emi {

@@ -1,12 +1,11 @@
 #include <emi/stepping/simulation.h>
 
-#include "interface_state.h"
 #include "mesh_change.h"
-#include <emi/experiment/gap_junctions.h>
-#include <emi/parallel/digest.h>
+#include "simulation_parts.h"
 
 #include <emi/base/timer.h>
-#include <emi/coupling/coupling.h>
+#include <emi/experiment/gap_junctions.h>
+#include <emi/parallel/digest.h>
 #include <emi/tissue/adaptive_mesh.h>
 
 #include <fmt/core.h>
@@ -20,34 +19,6 @@ const Tissue &with_membrane(const Tissue &tissue, const Section &root) {
   if (whole_counts(tissue).membrane_points == 0)
     root.subsection("Geometry").fail("no cell touches the bath, so there is no membrane.");
   return tissue;
-}
-
-/// Cells may share a factor if their capacitance is alike and the same clamps hold them. A factor
-/// that only preconditions need not match closely.
-std::vector<std::uint64_t> classify_cells(const Tissue &tissue, const InterfaceState &state,
-                                          const Protocol &protocol, bool exactly) {
-  const Interface &interface = tissue.interface;
-  std::vector<std::uint64_t> classes(tissue.cells.size());
-  std::vector<double> total(classes.size()), area(classes.size());
-  for (std::size_t p = 0; p < interface.membrane_points; ++p) {
-    const Index cell = interface.cell[p];
-    total[cell] += interface.area[p] * state.capacitance[p];
-    area[cell] += interface.area[p];
-    if (exactly)
-      classes[cell] = mix_rounded(classes[cell], state.capacitance[p]);
-  }
-  for (std::size_t k = 0; k < classes.size(); ++k)
-    if (area[k] > 0)
-      classes[k] = mix(classes[k], std::lround(std::log2(total[k] / area[k])));
-  for (std::size_t k = 0; k < protocol.stimuli().size(); ++k)
-    if (protocol.stimuli()[k].kind == Stimulus::Kind::clamp)
-      for (const Index p : protocol.stimuli()[k].points) {
-        const Index cell = interface.cell[p];
-        interface.inner.for_terms(p, [&](Index unknown, double) {
-          classes[cell] += mix(k, unknown - tissue.cells[cell].first_unknown);
-        });
-      }
-  return classes;
 }
 
 std::string identity(const Tissue &tissue) {
@@ -68,82 +39,107 @@ std::string identity(const Tissue &tissue) {
 
 } // namespace
 
-struct Simulation::Parts {
-  Parts(const Tissue &given, const Section &root, Log &log)
-      : tissue(with_membrane(given, root)), solver(read_coupling(root)),
-        time(read_time(root, has_fixed_iterations(), log)), state(tissue),
-        protocol(tissue, root, time.end, log), control(time, protocol, log),
-        membranes(map_membranes(tissue, root, state.membrane(state.capacitance), log),
-                  time.fixed_step == 0, log) {
-    map_gap_junctions(tissue, root,
-                      std::span(state.capacitance).subspan(tissue.interface.membrane_points),
-                      state.disc_conductance);
-    membranes.initial_potential(state.membrane(state.jump));
-    coupling = make_coupling(tissue, solver,
-                             classify_cells(tissue, state, protocol, has_fixed_iterations()),
-                             statistics, log);
-    coupling->start(0, state.start());
-  }
+Schedule::Schedule(const Tissue &tissue, const Section &root, Log &log)
+    : solver(read_coupling(root)), time(read_time(root, has_fixed_iterations(), log)),
+      protocol(tissue, root, time.end, log) {}
 
-  bool has_fixed_iterations() const {
-    return solver.kind == CouplingSettings::Kind::fixed_iterations;
+std::vector<std::uint64_t> classify_cells(const Tissue &tissue, std::span<const double> capacitance,
+                                          const Schedule &schedule) {
+  const Protocol &protocol = schedule.protocol;
+  const bool exactly = schedule.has_fixed_iterations();
+  const Interface &interface = tissue.interface;
+  std::vector<std::uint64_t> classes(tissue.cells.size());
+  std::vector<double> total(classes.size()), area(classes.size());
+  for (std::size_t p = 0; p < interface.membrane_points; ++p) {
+    const Index cell = interface.cell[p];
+    total[cell] += interface.area[p] * capacitance[p];
+    area[cell] += interface.area[p];
+    if (exactly)
+      classes[cell] = mix_rounded(classes[cell], capacitance[p]);
   }
+  for (std::size_t k = 0; k < classes.size(); ++k)
+    if (area[k] > 0)
+      classes[k] = mix(classes[k], std::lround(std::log2(total[k] / area[k])));
+  for (std::size_t k = 0; k < protocol.stimuli().size(); ++k)
+    if (protocol.stimuli()[k].kind == Stimulus::Kind::clamp)
+      for (const Index p : protocol.stimuli()[k].points) {
+        const Index cell = interface.cell[p];
+        interface.inner.for_terms(p, [&](Index unknown, double) {
+          classes[cell] += mix(k, unknown - tissue.cells[cell].first_unknown);
+        });
+      }
+  return classes;
+}
 
-  /// Leaves the step's result in state.trial.
-  void attempt(const Step &step) {
-    protocol.set_step(step.begin, step.end, time.split);
-    {
-      const ScopedTimer timer(statistics.membrane_seconds);
-      if (time.split)
-        state.advance_split(step, protocol, membranes);
-      else
-        state.advance_unsplit(step, protocol, membranes);
-      state.set_law(step, protocol, time.split);
-    }
-    coupling->solve(
-        {.time = step.end,
-         .restart = step.edge != Edge::none,
-         .largest_change = step.edge == Edge::none ? steepest * step.length : 0,
-         .weight = state.weight,
-         .drive = state.drive,
-         .typical_weight = [&](std::size_t p) { return state.typical_weight(p, step, protocol); },
-         .typical_key = static_cast<std::int64_t>(protocol.clamps_on + step.rung),
-         .sources = protocol.sources,
-         .fixed_values = protocol.fixed_values},
-        state.trial);
+Simulation::Parts::Parts(const Tissue &given, const Section &root, Log &log)
+    : tissue(with_membrane(given, root)), log(log), state(tissue),
+      schedule(std::make_shared<Schedule>(tissue, root, log)),
+      control(std::make_unique<StepControl>(schedule->time, schedule->protocol, log)),
+      membranes(map_membranes(tissue, root, state.membrane(state.capacitance), log),
+                schedule->is_adaptive(), log) {
+  map_gap_junctions(tissue, root,
+                    std::span(state.capacitance).subspan(tissue.interface.membrane_points),
+                    state.disc_conductance);
+  membranes.initial_potential(state.membrane(state.jump));
+  coupling = make_coupling(tissue, schedule->solver,
+                           classify_cells(tissue, state.capacitance, *schedule), statistics, log);
+  coupling->start(0, state.start());
+}
+
+/// Leaves the step's result in state.trial.
+void Simulation::Parts::attempt(const Step &step) {
+  Protocol &protocol = schedule->protocol;
+  const bool split = schedule->time.split;
+  protocol.set_step(step.begin, step.end, split);
+  {
+    const ScopedTimer timer(statistics.membrane_seconds);
+    if (split)
+      state.advance_split(step, protocol, membranes);
+    else
+      state.advance_unsplit(step, protocol, membranes);
+    state.set_law(step, protocol, split);
   }
+  coupling->solve(
+      {.time = step.end,
+       .restart = step.edge != Edge::none,
+       .largest_change = step.edge == Edge::none ? steepest * step.length : 0,
+       .weight = state.weight,
+       .drive = state.drive,
+       .typical_weight = [&](std::size_t p) { return state.typical_weight(p, step, protocol); },
+       .typical_key = static_cast<std::int64_t>(protocol.clamps_on + step.rung),
+       .sources = protocol.sources,
+       .fixed_values = protocol.fixed_values},
+      state.trial);
+}
 
-  /// Returns whether the step stands.
-  bool try_step(const Step &step) {
-    try {
-      attempt(step);
-    } catch (const MembraneFailure &) {
-      if (!control.shorten(step))
-        throw;
-      return false;
-    }
-    const StepOutcome outcome = state.outcome(step);
-    if (!control.accept(step, outcome))
-      return false;
-    state.accept(step);
-    if (!time.split)
-      membranes.accept();
-    coupling->accept();
-    steepest = step.edge == Edge::hard ? 0 : outcome.steepest;
-    return true;
+/// Returns whether the step stands.
+bool Simulation::Parts::try_step(const Step &step) {
+  try {
+    attempt(step);
+  } catch (const MembraneFailure &) {
+    if (!control->shorten(step))
+      throw;
+    return false;
   }
+  const StepOutcome outcome = state.outcome(step);
+  if (!control->accept(step, outcome))
+    return false;
+  state.accept(step);
+  if (!schedule->time.split)
+    membranes.accept();
+  coupling->accept();
+  steepest = step.edge == Edge::hard ? 0 : outcome.steepest;
+  last_begin = step.begin;
+  return true;
+}
 
-  const Tissue &tissue;
-  Statistics statistics;
-  CouplingSettings solver;
-  TimeSettings time;
-  InterfaceState state;
-  Protocol protocol;
-  StepControl control;
-  Membranes membranes;
-  std::unique_ptr<Coupling> coupling;
-  double steepest = 0; ///< The largest |dv/dt| of the last step.
-};
+double Simulation::Parts::applied_current(std::size_t point) const {
+  const Protocol &protocol = schedule->protocol;
+  if (protocol.conductance.empty())
+    return protocol.density[point];
+  return protocol.density[point] + protocol.battery[point] -
+         protocol.conductance[point] * state.jump[point];
+}
 
 void declare_simulation(Schema &root) {
   declare_membranes(root);
@@ -160,7 +156,7 @@ Simulation::~Simulation() = default;
 
 void Simulation::step(double stop) {
   try {
-    while (!parts_->try_step(parts_->control.propose(stop)))
+    while (!parts_->try_step(parts_->control->propose(stop)))
       ++parts_->statistics.rejected_steps;
     ++parts_->statistics.steps;
   } catch (const NumericalError &error) {
@@ -172,19 +168,19 @@ void Simulation::step(double stop) {
 }
 
 double Simulation::time() const {
-  return parts_->control.time();
+  return parts_->control->time();
 }
 
 double Simulation::end_time() const {
-  return parts_->time.end;
+  return parts_->schedule->time.end;
 }
 
 bool Simulation::finished() const {
-  return parts_->control.finished();
+  return parts_->control->finished();
 }
 
 double Simulation::fixed_step() const {
-  return parts_->time.fixed_step;
+  return parts_->schedule->time.fixed_step;
 }
 
 std::span<const double> Simulation::membrane_potential() const {
@@ -209,21 +205,15 @@ std::function<double()> Simulation::quantity_reader(const std::string &name, std
                                                     const Place &place) const {
   const Parts &parts = *parts_;
   if (name == "I_applied")
-    return [&parts, point] {
-      const Protocol &protocol = parts.protocol;
-      return protocol.density[point] +
-             (protocol.conductance.empty() ? 0
-                                           : protocol.battery[point] - protocol.conductance[point] *
-                                                                           parts.state.jump[point]);
-    };
+    return [&parts, point] { return parts.applied_current(point); };
   return [&parts, point, read = parts.membranes.reader(name, static_cast<Index>(point), place)] {
-    return read(parts.control.time(), parts.state.jump[point]);
+    return read(parts.control->time(), parts.state.jump[point]);
   };
 }
 
 std::vector<bool> Simulation::stimulated_cells() const {
   std::vector<double> stimulated(parts_->tissue.cells.size());
-  for (const Stimulus &stimulus : parts_->protocol.stimuli()) {
+  for (const Stimulus &stimulus : parts_->schedule->protocol.stimuli()) {
     if (stimulus.electrode_cell)
       stimulated[*stimulus.electrode_cell] = 1;
     for (const Index p : stimulus.points)
@@ -245,7 +235,7 @@ void Simulation::transfer(Archive &archive, bool with_history) {
   parts.coupling->transfer(archive, with_history);
   if (!with_history)
     return;
-  parts.control.transfer(archive);
+  parts.control->transfer(archive);
   archive.numbers("steepest", parts.steepest);
 }
 
@@ -260,8 +250,9 @@ void Simulation::change_tissue(Tissue &tissue, TissueChange &change, const Secti
       next->state.interpolate_from(parts_->state, change.map.points);
       next->membranes.interpolate_from(parts_->membranes, change.map.points);
       interpolate_potentials(u, change.map.unknowns, tissue, time(), *next->coupling);
-      copy_step_history(parts_->control, next->control);
+      copy_step_history(*parts_->control, *next->control);
       next->statistics = parts_->statistics;
+      next->last_begin = parts_->last_begin;
       next->steepest = parts_->steepest;
     }
     parts_ = std::move(next);

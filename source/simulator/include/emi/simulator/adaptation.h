@@ -1,7 +1,7 @@
 #pragma once
 
 #include <emi/fe/graded_mesh.h>
-#include <emi/output/results.h>
+#include <emi/output/recorder.h>
 #include <emi/simulator/discretisation.h>
 
 namespace emi {
@@ -11,34 +11,42 @@ namespace emi {
 class Adaptation {
 public:
   /// Comes before the results, which may load a checkpoint. Its arguments must outlive it.
-  Adaptation(Discretisation &discretisation, Simulation &simulation, const Section &root, Log &log);
+  /// `repeats` hears what setting up again has to say.
+  Adaptation(Discretisation &discretisation, Simulation &simulation, const Section &root, Log &log,
+             Log &repeats);
   Adaptation(const Adaptation &) = delete;
   Adaptation &operator=(const Adaptation &) = delete;
 
   /// From now on, the results follow each change.
-  void attach(Results &results);
+  void attach(Recorder &results);
   /// Refines the mesh from trial runs, unless the run is to resume from a checkpoint.
   void before_run(bool resume);
   void before_step();
+  /// Saves the mesh, or takes on the stored one.
+  void transfer(Archive &archive);
+  /// The keys to set the simulation up with from now on.
+  void follow_keys(const Section &root) { root_ = root; }
+
+  /// Whether the mesh may change between steps.
+  bool is_ongoing() const { return mesh_ != nullptr && settings_.interval > 0; }
+  std::size_t changes() const { return changes_; }
 
 private:
   void run_trial();
   void observe(const Simulation &simulation);
   void take(TissueChange change);
-  void transfer(Archive &archive);
   std::string size_text() const;
 
   Tissue &tissue_;
   const Method &method_;
   AdaptiveMesh *mesh_;
   Simulation &simulation_;
-  Results *results_ = nullptr;
+  Recorder *results_ = nullptr;
   Section root_;
   GradingSettings settings_;
   Log &log_;
-  /// For setting up again: it passes on only the warnings that are new.
-  Log repeats_;
-  bool has_changed_ = false;
+  Log &repeats_;
+  std::size_t changes_ = 0;
   double intervals_passed_ = 0;
 };
 

@@ -1,14 +1,14 @@
 #pragma once
 
-#include <emi/output/results.h>
+#include <emi/output/recorder.h>
 
 namespace emi {
 
 /// The processes that share this run: one, unless an MPI launcher started several.
 const Communicator &launched_processes();
 
-/// As start_threads(), but ranks on one machine share its cores.
-int start_rank_threads(const Communicator &ranks, int requested);
+/// The threads to ask for: those requested, or with 0, a rank's fair part of its machine's cores.
+int rank_threads(const Communicator &ranks, int requested);
 
 /// Adds to the first rank's log the warnings that only others have.
 void gather_warnings(const Communicator &ranks, Log &log);

@@ -60,6 +60,31 @@ public:
   /// it starts afresh instead. Earlier readers and spans are void, and I_m is until the next step.
   void change_tissue(Tissue &tissue, TissueChange &change, const Section &root, Log &log);
 
+  // Changes between steps. After an InputError nothing has changed.
+
+  /// v, u_i, u_e, I_m, I_applied, or a state, formula or parameter, at each membrane point.
+  std::vector<double> get(const std::string &name) const;
+  /// Sets v, a state or a parameter to one value, or to one for each membrane point.
+  void set(const std::string &name, std::span<const double> values);
+  bool is_parameter(const std::string &name) const;
+
+  /// Which of its keys have changed.
+  struct Changes {
+    bool membranes = false, junctions = false;
+    bool schedule = false; ///< Stimuli, the boundary's potential, the time or the solver.
+    /// Parameters that the keys now give, and that no longer keep what set() gave them.
+    std::vector<std::string> parameters;
+    Place place; ///< To blame for what cannot change.
+  };
+  /// Reads those keys again, and keeps the state. Earlier readers are void.
+  void change(const Section &root, const Changes &changes, Log &log);
+
+  /// The state with its history, and all that set() and change() alter. Of the present mesh.
+  struct Snapshot;
+  std::shared_ptr<const Snapshot> snapshot() const;
+  /// Earlier readers are void.
+  void restore(const Snapshot &snapshot);
+
 private:
   struct Parts;
   std::unique_ptr<Parts> parts_;

@@ -1,9 +1,0 @@
-#pragma once
-
-#include <emi/output/recorder.h>
-
-namespace emi {
-
-using Results = Recorder;
-
-} // namespace emi
