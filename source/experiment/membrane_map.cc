@@ -21,6 +21,13 @@ constexpr Key model_key{"Model", "grandi_2010", "",
 constexpr Key potential_key{"Potential variable", "auto", "",
                             "The model's name for the membrane potential."};
 constexpr Key time_key{"Time variable", "auto", "", "The model's name for time."};
+constexpr Key time_unit_key{"Time unit",
+                            "auto",
+                            "",
+                            "The unit of time of an .ode file. auto finds it from the units of "
+                            "its parameters.",
+                            {},
+                            "auto|ms|s"};
 constexpr Key stimulus_key{"Stimulus variable", "auto", "",
                            "The model's own stimulus, which is silenced; or none."};
 constexpr Key capacitance_key{"Capacitance", "1", "uF/cm^2", "An expression.", positive};
@@ -132,10 +139,14 @@ private:
     const bool built_in = is_built_in_model(folded(value.text()));
     const bool is_file = !built_in && value.text().find_first_of("./") != std::string::npos;
     const ModelRequest request{is_file ? value.path().string() : folded(value.text()),
-                               value.place(), name(potential_key), name(time_key),
-                               name(stimulus_key)};
+                               value.place(),
+                               name(potential_key),
+                               name(time_key),
+                               name(stimulus_key),
+                               folded(name(time_unit_key))};
     const auto [found, is_new] = model_numbers_.try_emplace(
-        {request.model, request.potential, request.time, request.stimulus}, models_.size());
+        {request.model, request.potential, request.time, request.stimulus, request.time_unit},
+        models_.size());
     if (is_new)
       models_.emplace_back(request, log_);
     return found->second;
@@ -146,7 +157,7 @@ private:
     if (is_plain || section[model_key].is_set())
       model = load_model(section);
     else
-      for (const Key &key : {potential_key, time_key, stimulus_key})
+      for (const Key &key : {potential_key, time_key, time_unit_key, stimulus_key})
         if (!section[key].is("auto"))
           section[key].fail("this needs Model in the same section.");
 
@@ -288,7 +299,7 @@ private:
   std::span<double> capacitance_;
   Log &log_;
   std::vector<Model> models_;
-  std::map<std::array<std::string, 4>, std::size_t> model_numbers_;
+  std::map<std::array<std::string, 5>, std::size_t> model_numbers_;
   std::vector<Kind> kinds_{Kind{}};
   std::vector<Index> kind_of_;
   /// One value for the whole membrane, or one for each point with a NaN where there is none.
@@ -304,8 +315,8 @@ void declare_membranes(Schema &root) {
       "what it selects, the keys that it sets. In an expression, 'default' is the value before.",
       Schema::Naming::optional);
   membrane.add({model_key, capacitance_key, scheme_key, step_key, saved_state_key, table_key,
-                potential_key, time_key, stimulus_key, cells_key, where_key, surface_tags_key,
-                seed_key});
+                potential_key, time_key, time_unit_key, stimulus_key, cells_key, where_key,
+                surface_tags_key, seed_key});
   membrane.subsection("Parameters", "The model's parameters, as expressions in its own units.")
       .free_keys = true;
   membrane.subsection("Initial state", "The model's states, as expressions; v is the potential.")

@@ -301,8 +301,8 @@ void Membranes::restore(const Snapshot &snapshot) {
   }
 }
 
-std::function<double(double, double)> Membranes::reader(const std::string &name, Index point,
-                                                        const Place &place) const {
+std::pair<const Membranes::Member &, std::size_t> Membranes::locate(std::size_t point) const {
+  assert(point < size());
   const Member &member = *std::ranges::find_if(members_, [&](const Member &candidate) {
     return candidate.patches &&
            (candidate.points.empty() || std::ranges::binary_search(candidate.points, point));
@@ -310,8 +310,22 @@ std::function<double(double, double)> Membranes::reader(const std::string &name,
   const std::size_t patch = member.points.empty() ? point
                                                   : std::ranges::lower_bound(member.points, point) -
                                                         member.points.begin();
-  return [patches = member.patches.get(), index = member.model.quantity_index(name, place),
-          patch](double time, double v) { return patches->quantity(index, patch, time, v); };
+  return {member, patch};
+}
+
+std::string Membranes::explain_failure(std::size_t point, double time, double v) const {
+  if (point >= size())
+    return "";
+  const auto [member, patch] = locate(point);
+  return member.patches->explain_failure(patch, time, v);
+}
+
+std::function<double(double, double)> Membranes::reader(const std::string &name, Index point,
+                                                        const Place &place) const {
+  const auto [member, patch] = locate(point);
+  return
+      [patches = member.patches.get(), index = member.model.quantity_index(name, place),
+       patch = patch](double time, double v) { return patches->quantity(index, patch, time, v); };
 }
 
 } // namespace emi

@@ -28,9 +28,11 @@ add_custom_command(OUTPUT ${built_in}
 find_package(pugixml REQUIRED)
 emi_part(membrane TUNED
   SOURCES
+    diagnosis.cc
     kinetics.cc
     model.cc
     patches.cc
+    single_patch.cc
     kernels/block_stepper.cc
     kernels/compiler.cc
     kernels/kernel_store.cc

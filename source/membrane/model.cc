@@ -8,7 +8,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <fstream>
 
 namespace emi {
 
@@ -42,16 +41,16 @@ Description read_model(const ModelRequest &request) {
                   suggestion(word, names), join(names)));
 }
 
-/// A digest of a file's bytes. Nothing for a pipe, or for a file that no reader would take.
+/// Nothing for a pipe, or for a file that no reader would take.
 std::optional<std::uint64_t> digest_of(const std::filesystem::path &file) {
-  std::error_code error;
-  const std::uintmax_t size = std::filesystem::file_size(file, error);
-  if (error || size > 20'000'000)
+  constexpr std::size_t max_bytes = 16'000'000;
+  if (std::error_code ignored; !std::filesystem::is_regular_file(file, ignored))
     return std::nullopt;
-  std::string bytes(size, '\0');
-  if (!std::ifstream(file, std::ios::binary).read(bytes.data(), std::ssize(bytes)))
+  try {
+    return std::hash<std::string>{}(read_unicode(file, {}, max_bytes));
+  } catch (const InputError &) { // The model's reader will say why.
     return std::nullopt;
-  return std::hash<std::string>{}(bytes);
+  }
 }
 
 struct AnalysedModel {

@@ -1,5 +1,6 @@
 #include <emi/membrane/patches.h>
 
+#include "diagnosis.h"
 #include "kinetics.h"
 
 #include <fmt/core.h>
@@ -100,7 +101,7 @@ struct Patches::Storage {
     if (other != kinetics)
       steppers.clear();
     kinetics = std::move(other);
-    has_trial = false;
+    forget_step();
   }
 
   void set_states(const Overrides &overrides) {
@@ -141,6 +142,21 @@ struct Patches::Storage {
     interpret(graph, nodes, slots);
   }
 
+  /// Keeps only that of the first patch, which is the one that a run reports.
+  void keep_mishap(BlockStepper &stepper, std::size_t block) {
+    const auto &[lane, own] = *stepper.mishaps.begin();
+#pragma omp critical(emi_mishap)
+    if (!mishap || block * lanes + lane < mishap->first)
+      mishap.emplace(block * lanes + lane, own);
+    stepper.mishaps.clear();
+  }
+
+  /// For when the states or the parameters are replaced.
+  void forget_step() {
+    has_trial = false;
+    mishap.reset();
+  }
+
   /// Calls body(stepper, block) for all blocks, on all threads.
   template <typename Body>
   void for_blocks(const Body &body) {
@@ -160,6 +176,8 @@ struct Patches::Storage {
             __builtin_prefetch(&kept[(block + 1) * width + k]);
         kinetics->enter_block(*stepper, block);
         body(*stepper, block);
+        if (!stepper->mishaps.empty())
+          keep_mishap(*stepper, block);
       }
     }
   }
@@ -175,6 +193,7 @@ struct Patches::Storage {
   std::shared_ptr<const Kinetics> kinetics;
   Buffer<Vec> kept, trial;
   bool has_trial = false;
+  std::optional<std::pair<std::size_t, Mishap>> mishap;
   /// The first patch of each run of equal values, and that value.
   std::vector<std::pair<std::size_t, double>> start_potentials;
   std::vector<std::unique_ptr<BlockStepper>> steppers;
@@ -232,6 +251,8 @@ void Patches::step_states(double time, double step, std::span<const double> v_be
   Storage &s = *storage_;
   assert(v_begin.size() == s.count && v_end.size() == s.count && current.size() == s.count &&
          slope.size() == s.count);
+  if (s.has_trial)
+    s.forget_step();
   s.has_trial = s.is_repeatable && step > 0;
   if (s.has_trial && s.trial.size() != s.kept.size())
     s.trial = Buffer<Vec>(s.kept.size());
@@ -294,6 +315,21 @@ void Patches::quantity(std::size_t index, double time, std::span<const double> v
   }
 }
 
+std::string Patches::explain_failure(std::size_t patch, double time, double v) const {
+  const Storage &s = *storage_;
+  assert(patch < s.count);
+  const std::size_t block = patch / lanes, lane = patch % lanes;
+  std::vector<double> parameters(s.model.parameters().size());
+  for (std::size_t k = 0; k < parameters.size(); ++k)
+    parameters[k] = s.kinetics->parameter(k, block)[lane];
+  if (s.mishap && s.mishap->first == patch)
+    return explain(s.model.equations(), parameters, s.mishap->second);
+  Mishap latest{time, v};
+  for (std::size_t k = 0; k < s.width; ++k)
+    latest.states.push_back((s.has_trial ? s.trial : s.kept)[block * s.width + k][lane]);
+  return explain(s.model.equations(), parameters, latest);
+}
+
 void Patches::copy_state(std::size_t state, std::span<double> values) const {
   const Storage &s = *storage_;
   assert(state >= 1 && state <= s.width && values.size() == s.count);
@@ -304,7 +340,7 @@ void Patches::copy_state(std::size_t state, std::span<double> values) const {
 void Patches::set_state(std::size_t state, std::span<const double> values) {
   Storage &s = *storage_;
   assert(state >= 1 && state <= s.width && values.size() == s.count);
-  s.has_trial = false;
+  s.forget_step();
   for (std::size_t block = 0; block < s.blocks; ++block)
     s.kept[block * s.width + state - 1] = load(values, block);
 }
@@ -312,7 +348,7 @@ void Patches::set_state(std::size_t state, std::span<const double> values) {
 void Patches::copy_states_from(const Patches &other) {
   Storage &s = *storage_;
   assert(s.count == other.storage_->count && s.width == other.storage_->width);
-  s.has_trial = false;
+  s.forget_step();
   std::ranges::copy(other.storage_->kept, s.kept.begin());
 }
 

@@ -1,8 +1,13 @@
+// Substeps for one SIMD block. The automatic scheme has no embedded error estimate: it limits how
+// much a substep may change, which bounds the terms that the linearisation omits, and scales the
+// next substep by the inverse square root of the excess, as an error controller of order 2 would.
+
 #include "block_stepper.h"
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 namespace emi::membrane {
 
@@ -21,6 +26,14 @@ constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 /// The number of equal parts of `length` that are no longer than `longest`, to rounding.
 double parts(double length, double longest) {
   return std::max(1.0, std::ceil(length / longest - 1e-9));
+}
+
+EMI_INLINE bool is_finite(Vec values) {
+  double sum = 0;
+#pragma GCC unroll 8
+  for (unsigned lane = 0; lane < lanes; ++lane)
+    sum += values[lane];
+  return std::isfinite(sum);
 }
 
 /// Cuts a step into substeps by how each attempt fares.
@@ -47,6 +60,7 @@ public:
     if (keep) {
       // Failed patches no longer hold back the others.
       failed_ = excess < (gives_up ? 1e-3 : hopeless) ? failed_ : splat(not_a_number);
+      has_failed_ = has_failed_ || (worst > 1 && !is_finite(failed_));
       done_ += length_;
       finished_ = is_last_;
     }
@@ -54,6 +68,9 @@ public:
     return keep;
   }
 
+  bool has_failed() const {
+    return has_failed_;
+  }
   /// NaN for a patch that could not be advanced, else 0.
   Vec failed() const {
     return failed_;
@@ -70,7 +87,7 @@ private:
   }
 
   double step_, longest_, done_ = 0, length_ = 0, attempts_ = 0;
-  bool is_last_ = false, finished_ = false;
+  bool is_last_ = false, finished_ = false, has_failed_ = false;
   Vec failed_{};
 };
 
@@ -90,6 +107,19 @@ Vec *BlockStepper::spare(const Vec *in_use) {
   return in_use == trials_.data() ? &trials_[states_ + 1] : trials_.data();
 }
 
+void BlockStepper::note(Vec outcome, const Vec *states, double time, double step, Vec v,
+                        Vec potential_rate) {
+  for (unsigned lane = 0; lane < lanes; ++lane) {
+    if (std::isfinite(outcome[lane]) || !std::isfinite(v[lane]) || mishaps.contains(lane))
+      continue;
+    Mishap mishap{time, v[lane], step, potential_rate[lane]};
+    for (std::size_t k = 0; k < states_; ++k)
+      mishap.states.push_back(states[k][lane]);
+    if (std::ranges::all_of(mishap.states, [](double y) { return std::isfinite(y); }))
+      mishaps[lane] = std::move(mishap);
+  }
+}
+
 Current BlockStepper::current(const Vec *states, double time, Vec v) {
   current_slots_[input::potential] = v;
   current_slots_[input::time] = splat(time);
@@ -98,10 +128,15 @@ Current BlockStepper::current(const Vec *states, double time, Vec v) {
   return {results[0], results[1]};
 }
 
-/// `potential` gives v from the fraction of the step that is done, and from the kernel's own v.
+/// `potential` gives v from the fraction of the step that is done, and from the kernel's own v. A
+/// step that fails is replayed with a check after each substep, which spares all others the cost.
 template <typename Potential>
 Vec BlockStepper::fixed_substeps(const Vec *from, Vec *to, double time, double step,
-                                 const Potential &potential) {
+                                 const Potential &potential, bool is_replay) {
+  const Vec *const first = from;
+  const auto sum = [&](const Vec *values) {
+    return std::accumulate(values, values + states_, values[states_]);
+  };
   const double count = parts(step, control_.longest_substep);
   advance_slots_[input::step] = splat(step / count);
   Vec v{};
@@ -111,9 +146,14 @@ Vec BlockStepper::fixed_substeps(const Vec *from, Vec *to, double time, double s
     advance_slots_[input::time] = splat(time + fraction * step);
     Vec *next = spare(from);
     advance_.run(from, advance_slots_.data(), next);
+    if (const Vec before = advance_slots_[input::potential]; is_replay)
+      note(sum(next), from, time + fraction * step, step / count, before,
+           advance_slots_[input::potential_rate] + (next[states_] - before) * (count / step));
     from = next;
     v = next[states_];
   }
+  if (!is_replay && !is_finite(sum(from)))
+    return fixed_substeps(first, to, time, step, potential, true);
   std::copy_n(from, states_, to);
   return v;
 }
@@ -149,8 +189,11 @@ void BlockStepper::follow(const Vec *from, Vec *to, double time, double step, Ve
     const double done = substeps.done(), h = substeps.length();
     const Vec from_v = v_begin + done * speed;
     Vec *trial = spare(from);
-    if (substeps.judge(attempt(from, trial, time + done, h, from_v, from_v + h * speed)))
-      from = trial;
+    if (!substeps.judge(attempt(from, trial, time + done, h, from_v, from_v + h * speed)))
+      continue;
+    if (substeps.has_failed())
+      note(substeps.failed(), from, time + done, h, from_v, speed);
+    from = trial;
   }
   const Vec failed = substeps.failed();
   for (std::size_t k = 0; k < states_; ++k)
@@ -189,6 +232,8 @@ Vec BlockStepper::isolate(Vec *states, double time, double step, Vec v, Vec stim
     // Without states, nothing limits how far a linear membrane may go in one substep.
     const Vec error = simd::abs(correction) / tolerance;
     if (substeps.judge(states_ == 0 ? error : error + excess)) {
+      if (substeps.has_failed())
+        note(substeps.failed(), from, t, h, v, elastance * (stimulus - now.value));
       from = trial;
       v = guess + correction;
       now = {next.value + next.slope * correction, next.slope};

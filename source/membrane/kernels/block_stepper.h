@@ -15,6 +15,15 @@ struct Current {
   Vec value, slope;
 };
 
+/// A patch as it was just before a substep that failed.
+struct Mishap {
+  double time = 0, v = 0;
+  /// Of the substep; 0 if it is the ionic current that failed.
+  double step = 0;
+  double potential_rate = 0;
+  std::vector<double> states; ///< After the potential.
+};
+
 /// One thread's means of stepping SIMD blocks of patches. A block's substeps depend on nothing but
 /// its own states and inputs. `from` and `to` are its states less the potential, and may be equal.
 class BlockStepper {
@@ -30,10 +39,15 @@ public:
   /// Advances the states and the potential, which it returns.
   Vec isolate(Vec *states, double time, double step, Vec v, Vec stimulus, Vec capacitance);
 
+  /// For each lane, its first mishap since this was last cleared. Empty while there is none.
+  std::map<unsigned, Mishap> mishaps;
+
 private:
+  /// Notes the lanes of `outcome` that are not finite, unless they were beyond help before.
+  void note(Vec outcome, const Vec *states, double time, double step, Vec v, Vec potential_rate);
   template <typename Potential>
-  Vec fixed_substeps(const Vec *from, Vec *to, double time, double step,
-                     const Potential &potential);
+  Vec fixed_substeps(const Vec *from, Vec *to, double time, double step, const Potential &potential,
+                     bool is_replay = false);
   /// One second-order substep into `trial`. Returns its change over the change allowed, squared.
   Vec attempt(const Vec *from, Vec *trial, double time, double step, Vec v_begin, Vec v_end);
   Vec *spare(const Vec *in_use);

@@ -289,6 +289,7 @@ private:
     model_.check_size(component.document->place(equation.variable));
     if (equation.time) {
       symbol.rate = (formula / time_size(component, equation.time)).node;
+      symbol.rate_place = component.document->place(equation.variable);
     } else {
       symbol.value = formula.node;
       symbol.place = component.document->place(equation.variable);

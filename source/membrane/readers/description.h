@@ -18,6 +18,7 @@ struct Symbol {
   /// The size of its unit in mV or in ms; 0 where it is not known to be such a unit.
   double millivolts = 0, milliseconds = 0;
   bool marked_as_potential = false, marked_as_stimulus = false;
+  Place rate_place;
 
   std::string full_name() const { return component.empty() ? name : component + "." + name; }
 };

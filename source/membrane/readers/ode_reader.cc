@@ -357,6 +357,7 @@ private:
                                                   "d{0}_dt = ..., or make it a parameter.",
                                                   state.name));
       state.rate = model_.term(Op::symbol, rate->second).node;
+      state.rate_place = model_.symbols[rate->second].place;
       if (state.unit == "mV" || state.unit == "millivolt")
         state.millivolts = 1;
       else if (state.unit == "V" || state.unit == "volt")

@@ -325,7 +325,8 @@ private:
   Quantity &add_quantity(std::size_t index, Node node) {
     const Symbol &symbol = model_.symbols[index];
     ++name_counts_[symbol.name];
-    return result_.quantities.emplace_back(Quantity{symbol.component, symbol.name, node});
+    return result_.quantities.emplace_back(Quantity{
+        symbol.component, symbol.name, node, symbol.rate ? symbol.rate_place : symbol.place});
   }
 
   Model::Variable variable(std::size_t index, double value) const {

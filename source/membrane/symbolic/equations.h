@@ -16,6 +16,7 @@ struct Model::Equations {
   struct Quantity {
     std::string component, name;
     membrane::Node node = 0;
+    Place place; ///< Of its formula; for a state, of that of its rate.
     /// Of a parameter that served only the stimulus that was removed.
     bool is_silenced = false;
   };

@@ -33,6 +33,9 @@ public:
   std::function<double(double, double)> reader(const std::string &name, Index point,
                                                const Place &place) const;
 
+  /// As Patches::explain_failure(); empty for a point that this rank does not have.
+  std::string explain_failure(std::size_t point, double time, double v) const;
+
   /// A state, a parameter or a formula such as a current, at all points: NaN where the model has no
   /// such name. Throws an InputError if no model has it. `v` is the potential.
   void get(const std::string &name, double time, std::span<const double> v,
@@ -68,6 +71,8 @@ private:
   /// For each member, its model's index of a quantity.
   std::vector<std::optional<std::size_t>> find(const std::string &name, const Place &place) const;
   std::size_t size() const;
+  /// The member that has a point, and the point's patch in it.
+  std::pair<const Member &, std::size_t> locate(std::size_t point) const;
 
   std::vector<Member> members_;
   /// One member's values, gathered from or bound for the whole membrane's.

@@ -60,6 +60,11 @@ public:
   void quantity(std::size_t index, double time, std::span<const double> v,
                 std::span<double> values) const;
 
+  /// Why a patch gave a NaN or an absurd current, as a sentence with a space in front that names
+  /// the formula; empty if none is to blame. If no substep failed, the latest states are tried at
+  /// `v`.
+  std::string explain_failure(std::size_t patch, double time, double v) const;
+
   /// One kept state of all patches, for a checkpoint. `state` starts at 1, after the potential.
   /// The states are all that patches remember.
   void copy_state(std::size_t state, std::span<double> values) const;
