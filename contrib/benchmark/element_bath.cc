@@ -1,10 +1,9 @@
 // Times preconditioners for the finite-element bath of a .prm file:
 //
 //   element_bath FILE.prm ['Section/Key=value' ...]
-#include "muelu.h"
-
 #include "app/case.h"
 #include "fe/bath/bath.h"
+#include "fe/bath/muelu.h"
 #include "fe/bath/trilinos_ml.h"
 
 #include <emi/base/timer.h>
@@ -25,17 +24,6 @@ namespace emi {
 namespace {
 
 using Maker = std::function<std::unique_ptr<Preconditioner>(const SparseMatrix &)>;
-
-class MueLuCycle final : public Preconditioner {
-public:
-  explicit MueLuCycle(const SparseMatrix &a)
-      : cycle_(muelu_cycle(a.start, {a.column.begin(), a.column.end()}, a.value)) {}
-
-  void apply(std::span<const float> r, std::span<float> z) override { cycle_(r.data(), z.data()); }
-
-private:
-  std::function<void(const float *, float *)> cycle_;
-};
 
 /// On one thread this is processor time, which other work on the machine disturbs less.
 double seconds(const std::function<void()> &work) {
@@ -108,7 +96,7 @@ void run(const char *file, const std::vector<std::string> &overrides) {
       "multigrid", [](const SparseMatrix &m) { return make_multigrid(m); }, a, b);
   measure("ML", make_ml, a, b);
   measure(
-      "MueLu", [](const SparseMatrix &m) { return std::make_unique<MueLuCycle>(m); }, a, b);
+      "MueLu", [](const SparseMatrix &m) { return make_muelu(one_process(), m); }, a, b);
   measure(
       "threaded cycle over ML's hierarchy",
       [](const SparseMatrix &m) { return make_multigrid(m, ml_prolongations(m)); }, a, b);

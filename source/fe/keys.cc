@@ -30,9 +30,9 @@ constexpr Key bath_solver_key{
     .name = "Extracellular",
     .fallback = "auto",
     .help = "What preconditions conjugate gradients in the bath, with finite elements: threaded "
-            "algebraic multigrid, Trilinos ML on one thread, or a cached sparse factor. auto takes "
-            "the factor while that is small, and else multigrid.",
-    .choices = "auto|multigrid|ML|factor"};
+            "algebraic multigrid, Trilinos's ML or MueLu on one thread, or a cached sparse factor. "
+            "auto takes the factor while that is small, and else multigrid.",
+    .choices = "auto|multigrid|ML|factor|MueLu"};
 
 } // namespace
 
@@ -61,9 +61,6 @@ ElementSettings read_element_settings(const Section &root) {
                            .degree = static_cast<int>(degree.integer()),
                            .formulation = static_cast<Formulation>(formulation.choice())};
   settings.chosen_place = (settings.degree == 1 ? formulation : degree).place();
-  if (settings.has_ranks && settings.bath_solver == BathSolverChoice::factor)
-    solver.fail(
-        "several MPI ranks cannot share the bath's factor. Set it to auto, multigrid or ML.");
   if (settings.formulation == Formulation::mixed) {
     if (settings.degree != 1)
       degree.fail("the mixed formulation has only the lowest order. Set Degree = 1, or keep degree "

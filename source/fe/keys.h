@@ -5,7 +5,7 @@
 namespace emi {
 
 /// In the order of the choices of Solver/Extracellular.
-enum class BathSolverChoice { automatic, multigrid, ml, factor };
+enum class BathSolverChoice { automatic, multigrid, ml, factor, muelu };
 
 /// In the order of the choices of Finite elements/Formulation.
 enum class Formulation { primal, multiplier, mixed };

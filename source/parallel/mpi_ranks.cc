@@ -1,11 +1,16 @@
-#include <emi/parallel/mpi_handle.h>
+#include <emi/parallel/mpi_ranks.h>
+
+#include "mpi_session.h"
 
 #include <emi/base/timer.h>
+#include <emi/parallel/mpi_handle.h>
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstdio>
 #include <list>
+#include <mutex>
 #include <optional>
 #include <thread>
 
@@ -23,9 +28,20 @@ void rest() {
   std::this_thread::sleep_for(std::chrono::microseconds(100));
 }
 
+/// A host may have told MPI to return its errors, as mpi4py does, and duplicates inherit that.
+void check(int status) {
+  if (status == MPI_SUCCESS)
+    return;
+  char text[MPI_MAX_ERROR_STRING] = "";
+  int length = 0;
+  MPI_Error_string(status, text, &length);
+  throw std::runtime_error(std::string("MPI failed: ") + text);
+}
+
 bool are_done(std::span<MPI_Request> requests) {
   int done = 0;
-  MPI_Testall(static_cast<int>(requests.size()), requests.data(), &done, MPI_STATUSES_IGNORE);
+  check(
+      MPI_Testall(static_cast<int>(requests.size()), requests.data(), &done, MPI_STATUSES_IGNORE));
   return done != 0;
 }
 
@@ -63,33 +79,33 @@ struct Failure {
 
 /// Nothing here blocks in MPI: every wait also listens for a rank's notice that it has failed. The
 /// operation is then abandoned, and so its buffers must be ones that are never freed.
-class MpiRanks final : public Communicator {
+class MpiRanks : public Communicator {
 public:
-  MpiRanks() {
-    int provided = 0;
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided);
-    if (provided < MPI_THREAD_FUNNELED)
-      throw std::runtime_error("this MPI library allows no threads beside it. Use one that was "
-                               "built with thread support, or start one process.");
-    MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
-    MPI_Comm_size(MPI_COMM_WORLD, &size_);
-    MPI_Comm_dup(MPI_COMM_WORLD, &work_);
-    MPI_Comm_dup(MPI_COMM_WORLD, &alarm_);
-    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine_);
+  explicit MpiRanks(MPI_Comm ranks) {
+    check(MPI_Comm_rank(ranks, &rank_));
+    check(MPI_Comm_size(ranks, &size_));
+    for (MPI_Comm *duplicate : {&work_, &alarm_, &library_})
+      check(MPI_Comm_dup(ranks, duplicate));
+    check(MPI_Comm_split_type(ranks, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine_));
   }
 
-  /// A launcher kills all ranks once one has ended badly, and the first may still be writing.
+  /// After a failure, messages are still under way. They must find their buffers, and must not meet
+  /// a later communicator that has taken the place of these.
   ~MpiRanks() override {
-    MPI_Request request{};
-    MPI_Ibarrier(alarm_, &request);
-    while (!are_done({&request, 1}))
-      rest();
-    MPI_Finalize();
+    if (!is_mpi_running())
+      return;
+    if (failure_) {
+      static auto *const kept = new std::list<Buffers>;
+      in_turn([&] { kept->push_back(std::move(buffers_)); });
+      return;
+    }
+    for (MPI_Comm *duplicate : {&work_, &alarm_, &library_, &machine_})
+      MPI_Comm_free(duplicate);
   }
   MpiRanks(const MpiRanks &) = delete;
   MpiRanks &operator=(const MpiRanks &) = delete;
 
-  MPI_Comm handle() const { return MPI_COMM_WORLD; }
+  MPI_Comm for_libraries() const { return library_; }
 
   void reduce(std::span<double> values, Operation operation) const override {
     reduce(values, operation, work_);
@@ -105,9 +121,9 @@ public:
     requests_.clear();
     const auto post = [&](Message &message, const auto &function) {
       for (std::size_t at = 0; at < message.bytes.size(); at += longest_message)
-        function(&message.bytes[at],
-                 static_cast<int>(std::min(longest_message, message.bytes.size() - at)), MPI_BYTE,
-                 message.rank, 0, work_, &requests_.emplace_back());
+        check(function(&message.bytes[at],
+                       static_cast<int>(std::min(longest_message, message.bytes.size() - at)),
+                       MPI_BYTE, message.rank, 0, work_, &requests_.emplace_back()));
     };
     for (Message &message : in)
       post(message, MPI_Irecv);
@@ -119,24 +135,25 @@ public:
     try {
       wait(requests_);
     } catch (...) {
-      abandoned_.emplace_back().swap(out);
-      abandoned_.emplace_back().swap(in);
+      buffers_.abandoned.emplace_back().swap(out);
+      buffers_.abandoned.emplace_back().swap(in);
       throw;
     }
   }
 
   std::vector<std::string> all_to_all(std::vector<std::string> strings) const override {
     require_sound();
-    lengths_.resize(2 * strings.size());
-    std::ranges::transform(strings, lengths_.begin(), &std::string::size);
+    std::vector<std::uint64_t> &lengths = buffers_.lengths;
+    lengths.resize(2 * strings.size());
+    std::ranges::transform(strings, lengths.begin(), &std::string::size);
     MPI_Request request{};
-    MPI_Ialltoall(lengths_.data(), 1, MPI_UINT64_T, &lengths_[size_], 1, MPI_UINT64_T, work_,
-                  &request);
+    check(MPI_Ialltoall(lengths.data(), 1, MPI_UINT64_T, &lengths[size_], 1, MPI_UINT64_T, work_,
+                        &request));
     wait({&request, 1});
     std::vector<Message> out, in;
     for (int rank = 0; rank < size_; ++rank) {
       out.push_back({rank, std::move(strings[rank])});
-      in.push_back({rank, std::string(lengths_[size_ + rank], '\0')});
+      in.push_back({rank, std::string(lengths[size_ + rank], '\0')});
     }
     exchange(out, in);
     for (int rank = 0; rank < size_; ++rank)
@@ -162,28 +179,36 @@ public:
     try {
       action();
     } catch (...) {
-      const Failure failure(std::current_exception());
-      std::fprintf(stderr, "Error: on rank %d: %s\n", rank_,
-                   failure.kind == Failure::memory ? "out of memory. Use more machines."
-                                                   : failure.message.c_str());
-      MPI_Abort(MPI_COMM_WORLD, failure.kind == Failure::numerical ? 3 : 1);
+      failure_ = std::current_exception();
+      fail_in_library(Failure(failure_));
+      throw;
     }
   }
 
 private:
+  struct Buffers {
+    std::vector<double> reduced;
+    std::vector<std::uint64_t> lengths;
+    std::list<std::vector<Message>> abandoned;
+  };
+
+  /// The other ranks may wait in the library for ever. Whether to end them is a host's decision.
+  virtual void fail_in_library(const Failure &) const {}
+
   void reduce(std::span<double> values, Operation operation, MPI_Comm among) const {
     require_sound();
     if (values.empty())
       return;
-    reduced_.assign(values.begin(), values.end());
+    std::vector<double> &reduced = buffers_.reduced;
+    reduced.assign(values.begin(), values.end());
     if (operation == Operation::max)
       std::ranges::replace_if(
-          reduced_, [](double value) { return std::isnan(value); }, INFINITY);
+          reduced, [](double value) { return std::isnan(value); }, INFINITY);
     MPI_Request request{};
-    MPI_Iallreduce(MPI_IN_PLACE, reduced_.data(), static_cast<int>(values.size()), MPI_DOUBLE,
-                   operation == Operation::sum ? MPI_SUM : MPI_MAX, among, &request);
+    check(MPI_Iallreduce(MPI_IN_PLACE, reduced.data(), static_cast<int>(values.size()), MPI_DOUBLE,
+                         operation == Operation::sum ? MPI_SUM : MPI_MAX, among, &request));
     wait({&request, 1});
-    std::ranges::copy(reduced_, values.begin());
+    std::ranges::copy(reduced, values.begin());
     ++traffic_.reductions;
     traffic_.reduced_bytes += static_cast<double>(values.size_bytes());
   }
@@ -225,24 +250,91 @@ private:
     failure_ = Failure::revive(text);
   }
 
-  MPI_Comm work_{}, alarm_{}, machine_{};
+  MPI_Comm work_{}, alarm_{}, library_{}, machine_{};
   mutable std::vector<MPI_Request> requests_;
-  mutable std::vector<double> reduced_;
-  mutable std::vector<std::uint64_t> lengths_;
-  mutable std::list<std::vector<Message>> abandoned_;
+  mutable Buffers buffers_;
 };
+
+/// The program's own ranks. It starts MPI before them, and ends it after them.
+class LaunchedRanks final : public MpiRanks {
+public:
+  LaunchedRanks() : MpiRanks(started_world()) {}
+
+  /// A launcher kills all ranks once one has ended badly, and the first may still be writing.
+  ~LaunchedRanks() override {
+    MPI_Request request{};
+    MPI_Ibarrier(MPI_COMM_WORLD, &request);
+    for (int done = 0; MPI_Test(&request, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;)
+      rest();
+    MPI_Finalize();
+  }
+  LaunchedRanks(const LaunchedRanks &) = delete;
+  LaunchedRanks &operator=(const LaunchedRanks &) = delete;
+
+private:
+  static MPI_Comm started_world() {
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided);
+    if (provided < MPI_THREAD_FUNNELED)
+      throw std::runtime_error("this MPI library allows no threads beside it. Use one that was "
+                               "built with thread support, or start one process.");
+    return MPI_COMM_WORLD;
+  }
+
+  void fail_in_library(const Failure &failure) const override {
+    std::fprintf(stderr, "Error: on rank %d: %s\n", rank_,
+                 failure.kind == Failure::memory ? "out of memory. Use more machines."
+                                                 : failure.message.c_str());
+    MPI_Abort(MPI_COMM_WORLD, failure.kind == Failure::numerical ? 3 : 1);
+  }
+};
+
+/// It outlives whatever a host keeps in its static objects.
+std::recursive_mutex &library_turn() {
+  static auto *const turn = new std::recursive_mutex;
+  return *turn;
+}
 
 } // namespace
 
 const Communicator &mpi_ranks() {
-  static const MpiRanks ranks;
+  static const LaunchedRanks ranks;
   return ranks;
 }
 
-MPI_Comm mpi_handle(const Communicator &ranks) {
-  start_mpi();
+std::unique_ptr<Communicator> duplicate_communicator(int fortran_handle) {
+  if (!is_mpi_running())
+    throw InputError({}, "a communicator was given, but MPI is not running. Call MPI_Init first, "
+                         "and MPI_Finalize only after the last simulation.");
+  // Open MPI answers a handle that it does not know with a null pointer.
+  MPI_Comm ranks = MPI_Comm_f2c(fortran_handle);
+  if (ranks == MPI_COMM_NULL || ranks == MPI_Comm{})
+    throw InputError({}, "the communicator is null, or has been freed. Give one that this process "
+                         "is a member of.");
+  int joins_two_groups = 0, size = 0;
+  check(MPI_Comm_test_inter(ranks, &joins_two_groups));
+  if (joins_two_groups != 0)
+    throw InputError({}, "the communicator is an intercommunicator. Give one of its groups, or "
+                         "join them with MPI_Intercomm_merge.");
+  check(MPI_Comm_size(ranks, &size));
+  if (size == 1)
+    return std::make_unique<Communicator>();
+  return std::make_unique<MpiRanks>(ranks);
+}
+
+void with_mpi(const Communicator &ranks, const std::function<void(MPI_Comm)> &action) {
   const auto *several = dynamic_cast<const MpiRanks *>(&ranks);
-  return several != nullptr ? several->handle() : MPI_COMM_SELF;
+  assert(several != nullptr || ranks.size() == 1);
+  ranks.in_library([&] {
+    const std::scoped_lock turn(library_turn());
+    start_mpi();
+    action(several != nullptr ? several->for_libraries() : MPI_COMM_SELF);
+  });
+}
+
+void in_turn(const std::function<void()> &action) {
+  const std::scoped_lock turn(library_turn());
+  action();
 }
 
 } // namespace emi

@@ -7,20 +7,27 @@ emi_tests(fe
 emi_tests(cut SOURCES cut_convergence_test.cc cut_tissue_test.cc USES fe stepping)
 add_dependencies(test_cut emi)
 
-# Built on request, since few installations have MueLu: cmake --build build --target element_bath
-set(benchmark ${PROJECT_SOURCE_DIR}/contrib/benchmark)
-find_library(MUELU_LIBRARY NAMES trilinos_muelu muelu)
-if(MUELU_LIBRARY)
-  find_package(deal.II QUIET)
-  set(trilinos ${DEAL_II_LIBRARIES_RELEASE})
-  list(FILTER trilinos INCLUDE REGEX "muelu|petra|teuchos|kokkos|libmpi")
-  add_library(muelu_cycle STATIC EXCLUDE_FROM_ALL ${benchmark}/muelu.cc)
-  set_target_properties(muelu_cycle PROPERTIES CXX_STANDARD 17 EXPORT_COMPILE_COMMANDS OFF)
-  target_include_directories(muelu_cycle SYSTEM PRIVATE ${DEAL_II_INCLUDE_DIRS})
-  target_link_libraries(muelu_cycle PRIVATE ${trilinos})
+# What a program sees that uses emi as a library: on one process, and on three ranks.
+find_package(MPI REQUIRED COMPONENTS C)
+emi_tests(host_process SOURCES box_meshes.cc host_process_test.cc USES fe mpi stepping)
+add_executable(test_host_ranks host_ranks_test.cc)
+target_link_libraries(test_host_ranks PRIVATE emi_test_support emi_fe emi_mpi)
+foreach(host test_host_process test_host_ranks)
+  target_link_libraries(${host} PRIVATE MPI::MPI_C)
+  target_include_directories(${host} PRIVATE ${PROJECT_SOURCE_DIR}/source/fe)
+endforeach()
+set_property(SOURCE host_process_test.cc host_ranks_test.cc PROPERTY COMPILE_DEFINITIONS
+  OMPI_SKIP_MPICXX EMI_WITH_MUELU=$<TARGET_EXISTS:emi_muelu>)
+add_test(NAME Ranks.Host COMMAND ${MPIEXEC_EXECUTABLE} -n 3 $<TARGET_FILE:test_host_ranks>)
+# On this machine alone, also as root and with more ranks than cores.
+set(open_mpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+  OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_plm=isolated OMPI_MCA_hwloc_base_binding_policy=none
+  OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
+  OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl_vader_single_copy_mechanism=none
+  HWLOC_COMPONENTS=-gl,-opencl,-pci OMP_NUM_THREADS=1)
+set_tests_properties(Ranks.Host PROPERTIES LABELS quick TIMEOUT 600 ENVIRONMENT "${open_mpi}")
 
-  add_executable(element_bath EXCLUDE_FROM_ALL ${benchmark}/element_bath.cc)
-  target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source
-    ${PROJECT_SOURCE_DIR}/source/fe)
-  target_link_libraries(element_bath PRIVATE emi_app muelu_cycle)
-endif()
+# Built on request: cmake --build build --target element_bath
+add_executable(element_bath EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/contrib/benchmark/element_bath.cc)
+target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source)
+target_link_libraries(element_bath PRIVATE emi_app)

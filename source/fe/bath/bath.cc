@@ -1,5 +1,6 @@
 #include "bath.h"
 
+#include "muelu.h"
 #include "trilinos_ml.h"
 
 #include <emi/base/machine.h>
@@ -40,8 +41,7 @@ public:
     find_pockets(parts.component, parts.stiffness.volume);
   }
 
-  /// Returns the choice in words.
-  std::string choose_solver(const ElementSettings &settings) {
+  BathSolverChoice choose_solver(const ElementSettings &settings) {
     solver_ = settings.bath_solver;
     if (solver_ == BathSolverChoice::automatic) {
       const bool is_small = size <= most_factorised_unknowns &&
@@ -53,10 +53,10 @@ public:
       require_memory(16 * factor_cost(definite_matrix()).entries,
                      "The bath's factor (Solver/Extracellular = factor)",
                      settings.bath_solver_place);
+    } else if (solver_ == BathSolverChoice::muelu) {
+      require_muelu(settings.bath_solver_place);
     }
-    return solver_ == BathSolverChoice::factor ? "a cached factor"
-           : solver_ == BathSolverChoice::ml   ? "Trilinos ML"
-                                               : "algebraic multigrid";
+    return solver_;
   }
 
   void apply(std::span<const double> x, std::span<double> y) const override {
@@ -71,6 +71,8 @@ public:
     const SparseMatrix a = definite_matrix();
     if (solver_ == BathSolverChoice::factor)
       return make_factor(a);
+    if (solver_ == BathSolverChoice::muelu)
+      return make_muelu(one_process(), a);
     return solver_ == BathSolverChoice::ml ? make_ml(a) : make_multigrid(a);
   }
 
@@ -106,6 +108,13 @@ private:
 
 } // namespace
 
+std::string in_words(BathSolverChoice solver) {
+  return solver == BathSolverChoice::factor  ? "a cached factor"
+         : solver == BathSolverChoice::ml    ? "Trilinos ML"
+         : solver == BathSolverChoice::muelu ? "Trilinos MueLu"
+                                             : "algebraic multigrid";
+}
+
 std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a) {
   return std::make_unique<FactorPreconditioner>(a);
 }
@@ -113,7 +122,7 @@ std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a) {
 std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log) {
   auto bath = std::make_unique<ElementBath>(std::move(parts));
   if (!settings.has_ranks)
-    log.info("The bath's preconditioner is " + bath->choose_solver(settings) + ".");
+    log.info("The bath's preconditioner is " + in_words(bath->choose_solver(settings)) + ".");
   return bath;
 }
 

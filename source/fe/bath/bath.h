@@ -8,6 +8,9 @@
 
 namespace emi {
 
+/// As the log names it.
+std::string in_words(BathSolverChoice solver);
+
 /// The inverse of a symmetric positive definite matrix, through its cached factor.
 std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a);
 

@@ -1,5 +1,6 @@
 #include "shared_bath.h"
 
+#include "muelu.h"
 #include "trilinos_ml.h"
 
 #include <emi/linear/batch.h>
@@ -29,9 +30,9 @@ private:
 
 class SharedBath final : public Bath {
 public:
-  SharedBath(BathShare share, const Distribution &shared, bool uses_ml)
+  SharedBath(BathShare share, const Distribution &shared, BathSolverChoice solver)
       : ranks_(shared.ranks), halo_(shared.bath_halo), own_(shared.own_bath_unknowns),
-        uses_ml_(uses_ml), matrix_(std::move(share.matrix)), product_(matrix_) {
+        solver_(solver), matrix_(std::move(share.matrix)), product_(matrix_) {
     size = unknowns = matrix_.rows();
     fixed = std::move(share.fixed);
     fixed_position = std::move(share.fixed_position);
@@ -49,8 +50,10 @@ public:
 
   std::unique_ptr<Preconditioner> make_preconditioner() const override {
     return std::make_unique<WithGhosts>(
-        uses_ml_ ? make_shared_ml(ranks_, definite_rows())
-                 : make_multigrid(ranks_, ml_hierarchy(ranks_, definite_rows())),
+        solver_ == BathSolverChoice::ml ? make_shared_ml(ranks_, definite_rows())
+        : solver_ == BathSolverChoice::muelu
+            ? make_muelu(ranks_, definite_rows())
+            : make_multigrid(ranks_, ml_hierarchy(ranks_, definite_rows())),
         halo_);
   }
 
@@ -84,7 +87,7 @@ private:
   const Communicator &ranks_;
   Halo halo_;
   std::size_t own_;
-  bool uses_ml_;
+  BathSolverChoice solver_;
   SparseMatrix matrix_; ///< Its ghosts' rows are empty.
   BatchMatrix product_;
 };
@@ -139,12 +142,17 @@ BathShare share_of_bath(BathParts parts, const Distribution &shared) {
 
 std::unique_ptr<Bath> make_shared_bath(BathShare share, const Distribution &shared,
                                        const ElementSettings &settings, Log &log) {
-  const bool uses_ml = settings.bath_solver == BathSolverChoice::ml;
-  log.info(
-      uses_ml
-          ? "The bath's preconditioner is Trilinos ML."
-          : "The bath's preconditioner is algebraic multigrid, over the hierarchy of Trilinos ML.");
-  return std::make_unique<SharedBath>(std::move(share), shared, uses_ml);
+  const BathSolverChoice solver = settings.bath_solver;
+  if (solver == BathSolverChoice::factor)
+    throw InputError(settings.bath_solver_place,
+                     "several MPI ranks cannot share the bath's factor. "
+                     "Set it to auto, multigrid, ML or MueLu.");
+  if (solver == BathSolverChoice::muelu)
+    require_muelu(settings.bath_solver_place);
+  const bool is_library = solver == BathSolverChoice::ml || solver == BathSolverChoice::muelu;
+  log.info("The bath's preconditioner is " + in_words(solver) +
+           (is_library ? "." : ", over the hierarchy of Trilinos ML."));
+  return std::make_unique<SharedBath>(std::move(share), shared, solver);
 }
 
 } // namespace emi

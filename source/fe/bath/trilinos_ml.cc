@@ -1,7 +1,8 @@
 #include "trilinos_ml.h"
 
+#include "library_cycle.h"
+
 #include <emi/base/error.h>
-#include <emi/parallel/mpi_handle.h>
 
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
@@ -12,14 +13,12 @@
 
 #include <limits>
 #include <numeric>
-#include <optional>
 
 namespace emi {
 namespace {
 
 /// Each of the ranks has the next rows.
 Epetra_Map row_map(const SparseMatrix &a, MPI_Comm ranks) {
-  start_mpi();
   if (std::max(a.value.size(), a.columns) >
       static_cast<std::size_t>(std::numeric_limits<int>::max()))
     throw NumericalError("The matrix has more entries than Trilinos ML can index.");
@@ -108,8 +107,8 @@ Teuchos::ParameterList start_hierarchy(int rank, const Teuchos::ParameterList &s
 
 class MlCycle final : public Preconditioner {
 public:
-  explicit MlCycle(const SparseMatrix &a, MPI_Comm ranks = MPI_COMM_SELF,
-                   const Teuchos::ParameterList &settings = ml_settings())
+  MlCycle(MPI_Comm ranks, const SparseMatrix &a,
+          const Teuchos::ParameterList &settings = ml_settings())
       : map_(row_map(a, ranks)), matrix_(to_epetra(a, map_)),
         cycle_(*matrix_, start_hierarchy(map_.Comm().MyPID(), settings)), r_(map_), z_(map_) {
     if (cycle_.IsPreconditionerComputed() == 0)
@@ -141,33 +140,25 @@ private:
 } // namespace
 
 std::unique_ptr<Preconditioner> make_ml(const SparseMatrix &a) {
-  return std::make_unique<MlCycle>(a);
+  return make_shared_ml(one_process(), a);
 }
 
 std::vector<SparseMatrix> ml_prolongations(const SparseMatrix &a) {
-  return MlCycle(a).coarse(&ML::Pmat);
+  std::vector<SparseMatrix> prolongations;
+  with_mpi(one_process(),
+           [&](MPI_Comm self) { prolongations = MlCycle(self, a).coarse(&ML::Pmat); });
+  return prolongations;
 }
 
 std::unique_ptr<Preconditioner> make_shared_ml(const Communicator &ranks,
                                                const SparseMatrix &rows) {
-  /// ML waits for all ranks in each cycle.
-  struct Guarded final : Preconditioner {
-    explicit Guarded(const Communicator &ranks) : ranks(ranks) {}
-    void apply(std::span<const float> r, std::span<float> z) override {
-      ranks.in_library([&] { cycle->apply(r, z); });
-    }
-    const Communicator &ranks;
-    std::optional<MlCycle> cycle;
-  };
-  auto guarded = std::make_unique<Guarded>(ranks);
-  ranks.in_library([&] { guarded->cycle.emplace(rows, mpi_handle(ranks)); });
-  return guarded;
+  return std::make_unique<LibraryCycle<MlCycle>>(ranks, rows);
 }
 
 SharedHierarchy ml_hierarchy(const Communicator &ranks, SparseMatrix rows) {
   SharedHierarchy hierarchy;
-  ranks.in_library([&] {
-    const MlCycle cycle(rows, mpi_handle(ranks), hierarchy_settings());
+  with_mpi(ranks, [&](MPI_Comm handle) {
+    const MlCycle cycle(handle, rows, hierarchy_settings());
     hierarchy = {cycle.coarse(&ML::Amat), cycle.coarse(&ML::Pmat)};
   });
   hierarchy.matrices.insert(hierarchy.matrices.begin(), std::move(rows));

@@ -13,7 +13,7 @@ std::unique_ptr<Preconditioner> make_ml(const SparseMatrix &a);
 /// The prolongations of that hierarchy, finest first.
 std::vector<SparseMatrix> ml_prolongations(const SparseMatrix &a);
 
-/// The same cycle and its hierarchy over all of MPI's ranks, from each one's rows as in
+/// The same cycle and its hierarchy over several ranks, from each one's rows as in
 /// SharedHierarchy. The cycle reads and writes the first entries of its vectors.
 std::unique_ptr<Preconditioner> make_shared_ml(const Communicator &ranks, const SparseMatrix &rows);
 SharedHierarchy ml_hierarchy(const Communicator &ranks, SparseMatrix rows);

@@ -16,8 +16,59 @@ namespace {
 class P4estForest final : public Forest {
 public:
   P4estForest(const Communicator &ranks, const TaggedMesh &trees) : ranks_(ranks) {
-    start_mpi();
-    if (p4est_package_id < 0) {
+    with_mpi(ranks_, [&](MPI_Comm) { connect(trees); });
+  }
+
+  Leaves grow(const Splits &splits) const override {
+    std::unique_ptr<p4est_t, Destroy> forest;
+    with_mpi(ranks_, [&](MPI_Comm handle) {
+      forest.reset(p4est_new(handle, connectivity_.get(), 0, nullptr, nullptr));
+    });
+    std::vector<std::vector<Quadrant>> by_level(deepest_level);
+    int levels = 0;
+    for (const Quadrant &split : splits) {
+      by_level[split.level].push_back(split);
+      levels = std::max(levels, split.level + 1);
+    }
+    by_level.resize(static_cast<std::size_t>(ranks_.max(levels)));
+    for (const std::vector<Quadrant> &level : by_level)
+      refine(*forest, level);
+
+    std::unique_ptr<p4est_ghost_t, Destroy> ghosts;
+    with_mpi(ranks_, [&](MPI_Comm) {
+      p4est_balance(forest.get(), P4EST_CONNECT_FULL, nullptr);
+      p4est_partition(forest.get(), 0, nullptr);
+      ghosts.reset(p4est_ghost_new(forest.get(), P4EST_CONNECT_FULL));
+    });
+    if (forest->global_num_quadrants >= no_index)
+      throw InputError({}, "The graded mesh has more elements than can be numbered. Refine less.");
+    Leaves leaves = list_ghosts(*forest, *ghosts);
+    leaves.meetings.reserve(P4EST_DIM * leaves.size());
+    in_turn([&] {
+#ifdef P4_TO_P8
+      p4est_iterate(forest.get(), ghosts.get(), &leaves, add_leaf, add_meetings, add_edge, nullptr);
+#else
+      p4est_iterate(forest.get(), ghosts.get(), &leaves, add_leaf, add_meetings, nullptr);
+#endif
+    });
+    return leaves;
+  }
+
+private:
+  struct Destroy {
+    void operator()(p4est_t *forest) const {
+      in_turn([=] { p4est_destroy(forest); });
+    }
+    void operator()(p4est_ghost_t *ghosts) const {
+      in_turn([=] { p4est_ghost_destroy(ghosts); });
+    }
+    void operator()(p4est_connectivity_t *trees) const {
+      in_turn([=] { p4est_connectivity_destroy(trees); });
+    }
+  };
+
+  void connect(const TaggedMesh &trees) {
+    if (p4est_package_id < 0) { // Else the host has started it, and chosen what it prints.
       sc_set_log_defaults(nullptr, nullptr, SC_LP_SILENT);
       p4est_init(nullptr, SC_LP_SILENT);
     }
@@ -41,46 +92,6 @@ public:
     p4est_connectivity_complete(connectivity_.get());
   }
 
-  Leaves grow(const Splits &splits) const override {
-    std::unique_ptr<p4est_t, Destroy> forest;
-    ranks_.in_library([&] {
-      forest.reset(p4est_new(mpi_handle(ranks_), connectivity_.get(), 0, nullptr, nullptr));
-    });
-    std::vector<std::vector<Quadrant>> by_level(deepest_level);
-    int levels = 0;
-    for (const Quadrant &split : splits) {
-      by_level[split.level].push_back(split);
-      levels = std::max(levels, split.level + 1);
-    }
-    by_level.resize(static_cast<std::size_t>(ranks_.max(levels)));
-    for (const std::vector<Quadrant> &level : by_level)
-      refine(*forest, level);
-
-    std::unique_ptr<p4est_ghost_t, Destroy> ghosts;
-    ranks_.in_library([&] {
-      p4est_balance(forest.get(), P4EST_CONNECT_FULL, nullptr);
-      p4est_partition(forest.get(), 0, nullptr);
-      ghosts.reset(p4est_ghost_new(forest.get(), P4EST_CONNECT_FULL));
-    });
-    if (forest->global_num_quadrants >= no_index)
-      throw InputError({}, "The graded mesh has more elements than can be numbered. Refine less.");
-    Leaves leaves = list_ghosts(*forest, *ghosts);
-    leaves.meetings.reserve(P4EST_DIM * leaves.size());
-#ifdef P4_TO_P8
-    p4est_iterate(forest.get(), ghosts.get(), &leaves, add_leaf, add_meetings, add_edge, nullptr);
-#else
-    p4est_iterate(forest.get(), ghosts.get(), &leaves, add_leaf, add_meetings, nullptr);
-#endif
-    return leaves;
-  }
-
-private:
-  struct Destroy {
-    void operator()(p4est_t *forest) const { p4est_destroy(forest); }
-    void operator()(p4est_ghost_t *ghosts) const { p4est_ghost_destroy(ghosts); }
-    void operator()(p4est_connectivity_t *trees) const { p4est_connectivity_destroy(trees); }
-  };
-
   /// One level at a time, so that no rank ever has much more than its share.
   void refine(p4est_t &forest, std::span<const Quadrant> splits) const {
     std::vector<std::vector<Quadrant>> lists(ranks_.size());
@@ -94,7 +105,7 @@ private:
     std::vector<Quadrant> own = deliver(ranks_, std::move(lists));
     std::ranges::sort(own);
     forest.user_pointer = &own;
-    ranks_.in_library([&] {
+    with_mpi(ranks_, [&](MPI_Comm) {
       p4est_refine(&forest, 0, is_split, nullptr);
       p4est_partition(&forest, 0, nullptr);
     });

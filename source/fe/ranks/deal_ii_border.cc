@@ -1,5 +1,7 @@
 #include "deal_ii_border.h"
 
+#include <emi/parallel/mpi_handle.h>
+
 #include <deal.II/base/multithread_info.h>
 #include <deal.II/distributed/fully_distributed_tria.h>
 #include <deal.II/dofs/dof_accessor.h>
@@ -11,9 +13,10 @@ namespace emi {
 namespace {
 
 template <int dim>
-dealii::TriangulationDescription::Description<dim, dim> describe(const Border &border) {
+dealii::TriangulationDescription::Description<dim, dim> describe(MPI_Comm ranks,
+                                                                 const Border &border) {
   dealii::TriangulationDescription::Description<dim, dim> description;
-  description.comm = MPI_COMM_WORLD;
+  description.comm = ranks;
   description.settings = dealii::TriangulationDescription::default_setting;
   description.smoothing = dealii::Triangulation<dim>::none;
   for (const Point &node : border.nodes) {
@@ -39,9 +42,10 @@ dealii::TriangulationDescription::Description<dim, dim> describe(const Border &b
 }
 
 template <int dim>
-BorderNumbers number_nodes(const Border &border, const dealii::FiniteElement<dim> &element) {
-  dealii::parallel::fullydistributed::Triangulation<dim> triangulation(MPI_COMM_WORLD);
-  triangulation.create_triangulation(describe<dim>(border));
+BorderNumbers number_nodes(MPI_Comm ranks, const Border &border,
+                           const dealii::FiniteElement<dim> &element) {
+  dealii::parallel::fullydistributed::Triangulation<dim> triangulation(ranks);
+  triangulation.create_triangulation(describe<dim>(ranks, border));
   dealii::DoFHandler<dim> dofs(triangulation);
   dofs.distribute_dofs(element);
   BorderNumbers numbers{std::vector<Index>(border.nodes.size()), dofs.n_locally_owned_dofs()};
@@ -54,13 +58,18 @@ BorderNumbers number_nodes(const Border &border, const dealii::FiniteElement<dim
 
 } // namespace
 
-BorderNumbers number_border(const Border &border) {
+BorderNumbers number_border(const Communicator &ranks, const Border &border) {
   dealii::MultithreadInfo::set_thread_limit(1);
-  if (border.type == ElementType::triangle)
-    return number_nodes<2>(border, dealii::FE_SimplexP<2>(1));
-  if (border.type == ElementType::tetrahedron)
-    return number_nodes<3>(border, dealii::FE_SimplexP<3>(1));
-  return number_nodes<3>(border, dealii::FE_Q<3>(1));
+  BorderNumbers numbers;
+  with_mpi(ranks, [&](MPI_Comm handle) {
+    if (border.type == ElementType::triangle)
+      numbers = number_nodes<2>(handle, border, dealii::FE_SimplexP<2>(1));
+    else if (border.type == ElementType::tetrahedron)
+      numbers = number_nodes<3>(handle, border, dealii::FE_SimplexP<3>(1));
+    else
+      numbers = number_nodes<3>(handle, border, dealii::FE_Q<3>(1));
+  });
+  return numbers;
 }
 
 } // namespace emi

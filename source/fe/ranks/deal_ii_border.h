@@ -1,6 +1,7 @@
 #pragma once
 
 #include <emi/geometry/mesh.h>
+#include <emi/parallel/communicator.h>
 
 namespace emi {
 
@@ -19,7 +20,7 @@ struct BorderNumbers {
   std::size_t owned = 0; ///< Each rank owns a stretch of the numbers, after the rank before it.
 };
 
-/// Joins the borders of all of MPI's ranks into a distributed triangulation, and numbers its nodes.
-BorderNumbers number_border(const Border &border);
+/// Joins the borders of all ranks into a distributed triangulation, and numbers its nodes.
+BorderNumbers number_border(const Communicator &ranks, const Border &border);
 
 } // namespace emi

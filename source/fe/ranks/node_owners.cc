@@ -48,8 +48,7 @@ std::vector<int> find_node_owners(const Communicator &ranks, const MeshShare &sh
   const std::vector<Index> nodes = compact(border.corners);
   for (const Index node : nodes)
     border.nodes.push_back(share.mesh.nodes[node]);
-  BorderNumbers numbers;
-  ranks.in_library([&] { numbers = number_border(border); });
+  const BorderNumbers numbers = number_border(ranks, border);
   const std::vector<std::size_t> first = ranks.offsets(numbers.owned);
   for (std::size_t k = 0; k < nodes.size(); ++k)
     owners[nodes[k]] =
