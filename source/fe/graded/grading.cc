@@ -1,3 +1,6 @@
+// Grading goes level by level, from coarse to fine. On each it marks the nodes of interfaces and of
+// fine points, spreads the marks over some rings of leaves, and splits the leaves that it reached.
+// So each size lies in layers around the next finer one.
 #include "grading.h"
 
 #include "elements/shape_functions.h"

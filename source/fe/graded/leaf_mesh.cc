@@ -1,8 +1,13 @@
+// Leaves that touch differ by at most one level. So a node hangs if and only if it is the middle of
+// an edge or a face of a leaf, and its weights are that leaf's basis functions there. Where a leaf
+// is clipped to a grid, its middle is off centre, and they are not the usual halves and quarters.
 #include "leaf_mesh.h"
 
+#include "corner_basis.h"
 #include "node_numbers.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace emi {
 namespace {
@@ -27,13 +32,12 @@ TaggedMesh elements_of(const Trees &trees, std::span<const Quadrant> leaves,
   return mesh;
 }
 
-std::vector<Index> find_fixed(const Trees &trees, const Leaves &leaves, const TaggedMesh &mesh) {
-  std::vector<Index> fixed;
+std::vector<Face> find_fixed(const Trees &trees, const Leaves &leaves, const TaggedMesh &mesh) {
+  std::vector<Face> fixed;
   for (Index leaf = 0; leaf < leaves.size(); ++leaf)
     for (unsigned side = 0; side < face_count(mesh.type); ++side)
       if (trees.wall(leaves.quadrants[leaf], side) == Trees::Wall::fixed)
-        for (const std::uint8_t corner : side_corners(mesh.type, trees.element_side(side)))
-          fixed.push_back(mesh.element(leaf)[corner]);
+        fixed.push_back(face_of(mesh, leaf, trees.element_side(side)));
   return fixed;
 }
 
@@ -126,24 +130,28 @@ Trace find_hanging(const Trees &trees, std::span<const Quadrant> leaves, const N
 
 LeafMesh mesh_leaves(const Trees &trees, const Leaves &leaves) {
   const NodeNumbers nodes(trees, leaves.quadrants);
-  LeafMesh result{.mesh = elements_of(trees, leaves.quadrants, nodes),
-                  .hanging = find_hanging(trees, leaves.quadrants, nodes)};
-  result.interfaces = find_interfaces(trees, leaves, result.mesh);
-  result.fixed = find_fixed(trees, leaves, result.mesh);
-  return result;
+  DividedMesh divided{.mesh = elements_of(trees, leaves.quadrants, nodes),
+                      .diameter = trees.diameter()};
+  divided.interfaces = find_interfaces(trees, leaves, divided.mesh);
+  divided.fixed = find_fixed(trees, leaves, divided.mesh);
+  for (const NamedField &field : trees.mesh().node_fields)
+    divided.holds_labels.push_back(field.holds_labels() ? 1 : 0);
+  return {std::move(divided), find_hanging(trees, leaves.quadrants, nodes)};
 }
 
 std::array<double, 8> shares_at(const Trees &trees, const Quadrant &quadrant,
                                 const TreePoint &point) {
   const TreePoint high = trees.corner(quadrant, trees.corners() - 1);
-  std::array<double, 8> shares{};
-  std::fill_n(shares.begin(), trees.corners(), 1);
+  Point reference{};
   for (int axis = 0; axis < trees.dimension(); ++axis) {
-    const double along =
+    assert(quadrant.low[axis] <= point[axis] && point[axis] <= high[axis]);
+    reference[axis] =
         static_cast<double>(point[axis] - quadrant.low[axis]) / (high[axis] - quadrant.low[axis]);
-    for (unsigned corner = 0; corner < trees.corners(); ++corner)
-      shares[vtk_corner(corner)] *= (corner >> axis & 1U) != 0 ? along : 1 - along;
   }
+  const std::array<double, 8> values = corner_values(trees.dimension(), reference);
+  std::array<double, 8> shares{};
+  for (unsigned corner = 0; corner < trees.corners(); ++corner)
+    shares[vtk_corner(corner)] = values[corner];
   return shares;
 }
 

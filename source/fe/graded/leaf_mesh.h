@@ -1,5 +1,6 @@
 #pragma once
 
+#include "fitted/divided_mesh.h"
 #include "trees.h"
 
 #include <emi/tissue/tissue.h>
@@ -8,14 +9,10 @@ namespace emi {
 
 /// A forest's leaves as elements, in their order.
 struct LeafMesh {
-  TaggedMesh mesh;              ///< Conforming but for its hanging nodes.
-  std::vector<Face> interfaces; ///< Of this rank's cells, as Topology lists them.
-  std::vector<Index> fixed;     ///< Nodes where the bath is held; some occur more than once.
+  DividedMesh divided; ///< Not yet cut into domains. It is conforming but for its hanging nodes.
   /// A row for each node. That of a hanging node interpolates it from the corners of the larger
   /// element's edge or face, none of which hangs; the others are empty.
   Trace hanging;
-
-  bool hangs(Index node) const { return hanging.start[node] != hanging.start[node + 1]; }
 };
 
 /// The leaves are those of grow_matched().

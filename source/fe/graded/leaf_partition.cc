@@ -1,3 +1,6 @@
+// p4est cuts the curve of leaves anywhere, but a cell must lie on one rank. So leaves get their
+// owners by recursive bisection, as a uniform mesh's elements do. Each owner's name then spreads
+// over some rings of leaves, and a leaf is sent to every rank whose name has reached it.
 #include "leaf_partition.h"
 
 #include "node_numbers.h"

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "constraints.h"
 #include "keys.h"
 #include "leaf_partition.h"
 
@@ -14,8 +15,17 @@ struct LeafBasis : PartitionedLeaves {
   /// Of each leaf, in VTK's order. A node is counted for each domain that touches it.
   std::vector<Index> corners;
   std::vector<Point> position; ///< Of each node.
-  /// From the unknowns to the nodes. A node of ghost leaves alone may have an empty row.
-  SparseMatrix prolongation;
+  Constraints constraints;
+  /// On several ranks, the tissue's number for each of the constraints' unknowns, or no_index for
+  /// one that only ghost leaves read. On one it is empty, since the two are numbered alike.
+  std::vector<Index> joined_unknown;
+  std::size_t tissue_size = 0;
+
+  Index in_tissue(Index unknown) const {
+    return joined_unknown.empty() || unknown == no_index ? unknown : joined_unknown[unknown];
+  }
+  /// From the tissue's unknowns. At a node of ghost leaves alone, the result has no meaning.
+  std::vector<double> at_nodes(std::span<const double> potentials) const;
 };
 
 struct LeafTissue {

@@ -1,3 +1,6 @@
+// A forest of octrees whose leaves are ordered along Morton's curve, and cut into equal stretches
+// for the ranks (Burstedde, Wilcox and Ghattas, SIAM J. Sci. Comput. 33, 2011). p4est refines,
+// balances and finds neighbours. Its forest is grown anew for each mesh, and none is kept.
 #pragma once
 
 #include "forest.h"

@@ -1,9 +1,16 @@
-#include "hanging_nodes.h"
+// Nodal interpolation between two forests over the same trees: each new unknown takes the value of
+// the old function at its node. The old leaf there is found along Morton's curve, on whichever rank
+// has it. The result is a matrix and not a vector, since states are interpolated only from nodes of
+// the same model, and the forests may differ by any number of levels, as a checkpoint's does.
+//
+// doc/graded-meshes.md measures this against deal.II's SolutionTransfer.
+#include "condensation.h"
 #include "leaf_mesh.h"
 #include "leaf_tissue.h"
 
 #include <emi/parallel/questions.h>
 
+#include <cassert>
 #include <map>
 
 namespace emi {
@@ -22,22 +29,21 @@ struct Term {
 
 /// Of each unknown, from its first leaf: so all ranks that have it get the same bits for it.
 std::vector<Spot> find_spots(const Trees &trees, const LeafBasis &basis) {
-  const SparseMatrix &prolongation = basis.prolongation;
-  std::vector<Spot> spots(prolongation.columns);
+  std::vector<Spot> spots(basis.tissue_size);
   std::vector<bool> is_found(spots.size());
   for (std::size_t k = 0; k < basis.corners.size(); ++k) {
-    const std::size_t first = prolongation.start[basis.corners[k]];
-    if (prolongation.start[basis.corners[k] + 1] != first + 1 ||
-        is_found[prolongation.column[first]])
+    const Index unknown = basis.in_tissue(basis.constraints.unknown_at(basis.corners[k]));
+    if (unknown == no_index || is_found[unknown])
       continue;
-    is_found[prolongation.column[first]] = true;
+    is_found[unknown] = true;
     const Quadrant &quadrant = basis.leaves.quadrants[k / trees.corners()];
     const unsigned corner = vtk_corner(k % trees.corners());
     const TreePoint point = trees.corner(quadrant, corner);
-    Spot &spot = spots[prolongation.column[first]] = {{quadrant.tree, deepest_level, point}, point};
+    Spot &spot = spots[unknown] = {{quadrant.tree, deepest_level, point}, point};
     for (int axis = 0; axis < 3; ++axis)
       spot.speck.low[axis] -= corner >> axis & 1U;
   }
+  assert(std::ranges::count(is_found, false) == 0);
   return spots;
 }
 
@@ -52,7 +58,12 @@ Trace trace_at(const Trees &trees, const LeafBasis &basis, const Spot &spot) {
       nodes.weight.push_back(shares[j]);
     }
   nodes.start = {0, nodes.index.size()};
-  return composed(nodes, basis.prolongation);
+  Trace trace = composed(nodes, basis.constraints);
+  for (Index &unknown : trace.index) {
+    unknown = basis.in_tissue(unknown);
+    assert(unknown != no_index && "a rank has all unknowns of its own leaves");
+  }
+  return trace;
 }
 
 /// Each answer is a row, whose entries are the answering rank's. This one has `old_size` entries.
@@ -98,7 +109,7 @@ TissueMap map_tissue(const Trees &trees, const LeafBasis &old_basis, const Inter
   for (std::size_t k = 0; k < spots.size(); ++k)
     unknowns.add(owner[k], spots[k]);
   map.unknowns = interpolation(
-      ranks, std::move(unknowns), old_basis.prolongation.columns,
+      ranks, std::move(unknowns), old_basis.tissue_size,
       [&](const Spot &spot, std::vector<Term> &terms) {
         trace_at(trees, old_basis, spot).for_terms(0, [&](Index unknown, double weight) {
           terms.push_back({unknown, weight});

@@ -1,5 +1,6 @@
 #include "trees.h"
 
+#include "corner_basis.h"
 #include "fitted/congruence.h"
 
 #include <emi/base/point_algebra.h>
@@ -190,15 +191,11 @@ NodeKey Trees::key(std::span<const Index> nodes, const TreePoint &point) const {
 
 template <typename Visit>
 void Trees::for_shares(Index tree, const TreePoint &point, const Visit &visit) const {
-  for (unsigned corner = 0; corner < corners(); ++corner) {
-    double weight = 1;
-    for (int axis = 0; axis < 3; ++axis) {
-      const double along = static_cast<double>(point[axis]) / tree_length;
-      weight *= (corner >> axis & 1U) != 0 ? along : 1 - along;
-    }
-    if (weight > 0)
-      visit(mesh_.element(tree)[vtk_corner(corner)], weight);
-  }
+  const auto along = [&](int axis) { return static_cast<double>(point[axis]) / tree_length; };
+  const std::array<double, 8> weights = corner_values(dimension(), {along(0), along(1), along(2)});
+  for (unsigned corner = 0; corner < corners(); ++corner)
+    if (weights[corner] > 0)
+      visit(mesh_.element(tree)[vtk_corner(corner)], weights[corner]);
 }
 
 Point Trees::position(Index tree, const TreePoint &point) const {
