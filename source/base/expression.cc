@@ -1,8 +1,8 @@
 #include <emi/base/expression.h>
 
-#include <emi/base/text.h>
+#include "parser_names.h"
 
-#include <muParser.h>
+#include <emi/base/text.h>
 
 #include <algorithm>
 #include <cassert>
@@ -15,12 +15,6 @@ namespace {
 constexpr std::size_t max_expression_length = 10'000;
 constexpr const char *name_characters =
     "0123456789_abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-
-/// Has the sign of b, so that a pattern repeats across zero.
-double floored_mod(double a, double b) {
-  const double remainder = std::fmod(a, b);
-  return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
-}
 
 /// What muparser would take in a sense that the user hardly meant; null if there is none.
 const char *find_trap(std::string_view text) {
@@ -51,6 +45,28 @@ const char *find_trap(std::string_view text) {
 
 } // namespace
 
+double floored_mod(double a, double b) {
+  const double remainder = std::fmod(a, b);
+  return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
+}
+
+void define_names(mu::Parser &parser, const std::vector<std::string> &variables,
+                  std::vector<double> &values) {
+  // The optimiser reassociates, which moves a threshold such as x / 49 >= 1 off its node.
+  parser.EnableOptimizer(false);
+  parser.DefineConst("pi", std::numbers::pi);
+  parser.DefineConst("_pi", std::numbers::pi);
+  parser.DefineFun("mod", floored_mod);
+  values.resize(variables.size());
+  for (std::size_t k = 0; k < variables.size(); ++k) {
+    try {
+      parser.DefineVar(variables[k], &values[k]);
+    } catch (const mu::ParserError &) {
+      // A field in a user's mesh may have a name that no formula can spell.
+    }
+  }
+}
+
 struct Expression::Parser {
   std::string text, label;
   std::vector<std::string> variables, used;
@@ -60,22 +76,6 @@ struct Expression::Parser {
 
   [[noreturn]] void fail(const std::string &message) const {
     throw InputError(place, label.empty() ? message : label + ": " + message);
-  }
-
-  void define_names() {
-    // The optimiser reassociates, which moves a threshold such as x / 49 >= 1 off its node.
-    formula.EnableOptimizer(false);
-    formula.DefineConst("pi", std::numbers::pi);
-    formula.DefineConst("_pi", std::numbers::pi);
-    formula.DefineFun("mod", floored_mod);
-    values.resize(variables.size());
-    for (std::size_t k = 0; k < variables.size(); ++k) {
-      try {
-        formula.DefineVar(variables[k], &values[k]);
-      } catch (const mu::ParserError &) {
-        // A field in a user's mesh may have a name that no formula can spell.
-      }
-    }
   }
 
   std::string explain(const mu::ParserError &error) const {
@@ -101,7 +101,7 @@ struct Expression::Parser {
            " characters.");
     if (const char *trap = find_trap(text))
       fail(in_quotes(text) + " " + trap);
-    define_names();
+    define_names(formula, variables, values);
     try {
       formula.SetExpr(text);
       formula.Eval();
