@@ -17,16 +17,20 @@ emi_part(output
     checkpoint/checkpoints.cc
     compare/compare.cc
     compare/transfer.cc
+    recording/findings.cc
     recording/frame_times.cc
     recording/lineage.cc
     recording/measures.cc
     recording/probes.cc
+    recording/sites.cc
+    recording/spikes.cc
     recording/velocity.cc
+    recording/waves.cc
     report/report.cc
     report/sketch.cc
     vtu/vtu_reader.cc
     ${report_page}
-  HOT recording/activity.cc recording/fields.cc vtu/vtu_writer.cc
+  HOT recording/activity.cc recording/beat_finder.cc recording/fields.cc vtu/vtu_writer.cc
   USES stepping
   LIBRARIES nlohmann_json::nlohmann_json nanoflann::nanoflann pugixml::pugixml ${DEFLATE_LIBRARY})
 set_source_files_properties(summary.cc PROPERTIES COMPILE_DEFINITIONS

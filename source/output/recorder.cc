@@ -133,7 +133,7 @@ void Recorder::flush() {
 void Recorder::close(const RunEnding &ending) {
   Parts &parts = *parts_;
   if (std::exchange(parts.is_open, false))
-    parts.measures.tell(parts.log);
+    parts.measures.conclude(ending.status == "failed", parts.log);
   if (parts.folder && parts.folder->is_open())
     parts.folder->close(ending);
 }

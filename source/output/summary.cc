@@ -59,6 +59,9 @@ std::string Summary::json() const {
   summary["conduction_velocity"] = Json::object();
   for (const Velocity &velocity : measures.velocities())
     summary["conduction_velocity"][velocity.name] = velocity.value; // A NaN is written as null.
+  summary["spikes"] = Json::object();
+  for (const Spikes::Site &site : measures.spikes().sites())
+    summary["spikes"][site.name] = site.finder.beats().size();
   summary["probes"] = Json::array();
   for (const Probe &probe : measures.probes().all()) {
     Json &entry = summary["probes"].emplace_back();

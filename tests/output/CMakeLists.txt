@@ -1,4 +1,4 @@
-emi_tests(output SOURCES test_pieces.cc USES output)
+emi_tests(output SOURCES test_beats.cc test_pieces.cc test_waves.cc USES output)
 target_include_directories(test_output PRIVATE
   ${PROJECT_SOURCE_DIR}/source ${PROJECT_SOURCE_DIR}/source/output)
 emi_tests(output_keys SOURCES test_keys.cc USES app)

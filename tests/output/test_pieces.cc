@@ -1,8 +1,6 @@
 #include "output/compare/transfer.h"
 #include "output/folder.h"
-#include "output/recording/activity.h"
 #include "output/recording/marks.h"
-#include "output/recording/velocity.h"
 #include "output/report/sketch.h"
 #include "output/vtu/vtu_writer.h"
 #include "support/support.h"
@@ -14,59 +12,6 @@
 namespace emi {
 namespace {
 namespace fs = std::filesystem;
-
-/// One sample each millisecond, from t = 0.
-BeatFinder follow(const std::vector<double> &trace, double threshold = 0) {
-  BeatFinder finder(threshold);
-  for (std::size_t k = 0; k < trace.size(); ++k)
-    finder.add(double(k), trace[k]);
-  return finder;
-}
-
-TEST(Beats, ActivationAndRepolarisationAreInterpolatedBetweenSteps) {
-  const Beat beat = follow({-80, -60, 20, -60, -80}).overall();
-  EXPECT_DOUBLE_EQ(beat.activation, 1.75);
-  EXPECT_DOUBLE_EQ(beat.peak, 20);
-  EXPECT_DOUBLE_EQ(beat.apd90, 3.5 - 1.75); // 90% of the way back is -70 mV.
-}
-
-TEST(Beats, ANotchBelowTheThresholdIsNoNewBeat) {
-  const BeatFinder finder = follow({-80, 20, -10, 20, -80, 40, -80});
-  ASSERT_EQ(finder.beats().size(), 2U);
-  EXPECT_DOUBLE_EQ(finder.beats()[0].apd90, 3.9 - 0.8);
-  EXPECT_DOUBLE_EQ(finder.beats()[1].activation, 4 + 80.0 / 120);
-  EXPECT_DOUBLE_EQ(finder.overall().peak, 40);
-  EXPECT_DOUBLE_EQ(finder.overall().apd90, finder.beats()[0].apd90);
-}
-
-TEST(Beats, APrematureBeatLeavesTheOneBeforeItWithoutADuration) {
-  const BeatFinder finder = follow({-80, 20, -60, 20, -80});
-  ASSERT_EQ(finder.beats().size(), 2U);
-  EXPECT_TRUE(std::isnan(finder.beats()[0].apd90));
-  EXPECT_DOUBLE_EQ(finder.overall().apd90, 3.9 - 0.8);
-}
-
-TEST(Beats, ATraceThatNeverRisesThroughTheThresholdHasOnlyAPeak) {
-  for (const std::vector<double> &trace : {std::vector<double>{-80, -5, -80}, {10, 30, 5}}) {
-    const Beat beat = follow(trace).overall();
-    EXPECT_TRUE(std::isnan(beat.activation) && std::isnan(beat.apd90));
-    EXPECT_EQ(beat.peak, trace[1]);
-  }
-}
-
-TEST(Beats, NoiseAroundARestAtTheThresholdIsNoBeat) {
-  EXPECT_TRUE(follow({0, -1e-9, 1e-9, -1e-7, 5}).beats().empty());
-  EXPECT_DOUBLE_EQ(follow({0, -1, 1}).overall().activation, 1.5);
-}
-
-TEST(Velocity, IsTheInverseSlopeOfTimeAgainstDistanceAlongThePath) {
-  const std::vector<Point> bent = {{0, 0, 0}, {100, 0, 0}, {100, 100, 0}, {100, 100, 100}};
-  // The least-squares slope of these times is 2.4 ms in 500 µm.
-  EXPECT_NEAR(conduction_velocity(bent, std::vector{0.0, 0.6, 0.9, 1.5}), 50 / 2.4, 1e-12);
-  EXPECT_NEAR(conduction_velocity(bent, std::vector<double>{3, NAN, 1, NAN}), -10, 1e-12);
-  EXPECT_TRUE(std::isnan(conduction_velocity(bent, std::vector<double>{NAN, 1, NAN, NAN})));
-  EXPECT_TRUE(std::isnan(conduction_velocity(bent, std::vector{1.0, 1.0, 1.0, 1 + 1e-12})));
-}
 
 TEST(Marks, TwoIntervalsThatShareMultiplesAskForNoSliverOfAStep) {
   Marks tenths(0.1, 0.9), thirds(0.3, 0.9);

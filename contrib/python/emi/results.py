@@ -4,6 +4,7 @@ import copy
 import csv
 import json
 import os
+import re
 import zlib
 from functools import cached_property
 from pathlib import Path
@@ -19,17 +20,30 @@ Region = Literal["membrane", "intracellular", "extracellular"]
 
 _FORMAT = 1
 _HEADER_BYTES = 4096
+# What keeps a spreadsheet from taking a name for a formula.
+_GUARD = re.compile(r"^'(?=[=+@-])")
 
 
-def _read_table(path: Path) -> dict[str, Array]:
+def _read_column(name: str, fields: list[str]) -> Array:
+    if name in ("cell", "beat"):
+        return np.array([int(field) for field in fields], dtype=np.int64)
+    if name in ("name", "site"):
+        return np.array([_GUARD.sub("", field) for field in fields], dtype=str)
+    return np.array([float(field or "nan") for field in fields])
+
+
+def _read_rows(path: Path) -> list[list[str]]:
     with path.open(newline="", encoding="utf-8", errors="replace") as file:
-        names, *rows = csv.reader(file)
-    return {
-        name: np.array([int(row[k]) for row in rows], dtype=np.int64)
-        if path.name != "probes.csv" and name in ("cell", "beat")
-        else np.array([float(row[k] or "nan") for row in rows])
-        for k, name in enumerate(names)
-    }
+        return list(csv.reader(file))
+
+
+def _read_table(path: Path, later: str = "") -> dict[str, Array]:
+    """A table; without rows, and with the columns `later`, if the program
+    that wrote the folder had no such table yet."""
+    names, *rows = (_read_rows(path) if path.exists() or not later
+                    else [later.split(",")])
+    return {name: _read_column(name, [row[k] for row in rows])
+            for k, name in enumerate(names)}
 
 
 def _read_piece(path: Path, name: str) -> Array:
@@ -154,10 +168,15 @@ class Results:
                 f"and this module reads format {_FORMAT}")
         # The header guards some names against spreadsheets; these are exact.
         names = ["time"] + [probe["name"] for probe in self.summary["probes"]]
-        columns = _read_table(self.directory / "probes.csv").values()
+        header, *rows = _read_rows(self.directory / "probes.csv")
+        columns = [_read_column("", [row[k] for row in rows])
+                   for k in range(len(header))]
         self.probes = dict(zip(names, columns, strict=True))
         self.cells = _read_table(self.directory / "cells.csv")
         self.beats = _read_table(self.directory / "beats.csv")
+        self.velocities = _read_table(self.directory / "velocities.csv",
+                                      "name,beat,velocity,residual")
+        self.spikes = _read_table(self.directory / "spikes.csv", "site,time")
 
     def series(self, region: Region) -> Series:
         """v, I_m and activation on the membrane; u_i or u_e in the others."""

@@ -184,17 +184,20 @@ std::vector<Measure> measure_run(const fs::path &folder) {
   }
   measures.push_back({"steps", summary.at("steps").get<double>()});
   measures.push_back({"seconds", summary.at("seconds").at("total").get<double>()});
+  const Json spikes = summary.value("spikes", Json::object());
+  for (const auto &[site, count] : spikes.items())
+    measures.push_back({"spikes_" + site, count.get<double>(), true});
   return measures;
 }
 
 std::string sweep_table(const Sweep &sweep) {
-  std::vector<std::string> names, header;
+  std::vector<std::string> names, last_names, header;
   std::set<std::string> seen;
   for (const SweepPoint &point : sweep.points)
     for (const Measure &measure : point.measures)
       if (seen.insert(measure.name).second)
-        names.push_back(measure.name);
-  for (const auto &group : {sweep.keys, {"status"}, names, {"folder", "message"}})
+        (measure.is_last ? last_names : names).push_back(measure.name);
+  for (const auto &group : {sweep.keys, {"status"}, names, {"folder", "message"}, last_names})
     for (const std::string &name : group)
       header.push_back(csv_text(name));
 
@@ -202,12 +205,17 @@ std::string sweep_table(const Sweep &sweep) {
   for (const SweepPoint &point : sweep.points) {
     for (const std::string &value : point.values)
       table += (to_number(value) ? value : csv_text(value)) + ",";
-    table += point.status + ",";
-    for (const std::string &name : names) {
-      const auto found = std::ranges::find(point.measures, name, &Measure::name);
-      table += csv_number(found != point.measures.end() ? found->value : NAN) + ",";
-    }
-    table += point.folder.filename().string() + "," + csv_text(point.message) + "\n";
+    const auto add_measures = [&](const std::vector<std::string> &some) {
+      for (const std::string &name : some) {
+        const auto found = std::ranges::find(point.measures, name, &Measure::name);
+        table += "," + csv_number(found != point.measures.end() ? found->value : NAN);
+      }
+    };
+    table += point.status;
+    add_measures(names);
+    table += "," + point.folder.filename().string() + "," + csv_text(point.message);
+    add_measures(last_names);
+    table += "\n";
   }
   return table;
 }

@@ -6,7 +6,8 @@ namespace emi {
 
 struct Measure {
   std::string name;
-  double value = 0; ///< A NaN where there is none.
+  double value = 0;     ///< A NaN where there is none.
+  bool is_last = false; ///< Its column stands after the folder and the message.
 };
 
 /// One run of a sweep.

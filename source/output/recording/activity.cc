@@ -3,13 +3,18 @@
 #include <emi/parallel/loops.h>
 #include <emi/tissue/distribution.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace emi {
 namespace {
 
-/// In mV. A cell that rests at the threshold must not be activated by the solver's error.
-constexpr double noise = 1e-3;
+/// A cell is slender if it reaches this many times the side of a cube of its volume from its
+/// centroid. A myocyte reaches about 2, and a soma with half a millimetre of axon 30.
+constexpr double slender_reach = 5;
+/// In mV above rest, so that a membrane which rests near the threshold does not count as firing.
+constexpr double least_firing_height = 40;
+constexpr std::size_t firing_size = 4;
 
 template <typename Rows, typename Get>
 Column column_of(std::string name, const Rows &rows, const Get &get) {
@@ -27,100 +32,49 @@ void add_columns(Columns &table, const std::vector<Beat> &beats) {
 
 } // namespace
 
-double BeatFinder::crossing(double level, double time, double v) const {
-  return time_ + (time - time_) * (level - v_) / (v - v_);
-}
-
-void BeatFinder::follow(Beat &beat, double time, double v) const {
-  if (v > beat.peak) {
-    beat.peak = v;
-    beat.apd90 = NAN;
-  }
-  const double level = beat.peak + 0.9 * (initial_ - beat.peak);
-  if (std::isnan(beat.apd90) && v_ > level && v <= level)
-    beat.apd90 = crossing(level, time, v) - beat.activation;
-}
-
-void BeatFinder::add(double time, double v) {
-  if (std::isnan(initial_)) {
-    initial_ = v;
-    excitable_ = false;
-  }
-  if (excitable_ && v_ < threshold_ && v >= threshold_) {
-    beats_.push_back({.activation = crossing(threshold_, time, v), .peak = v});
-    excitable_ = false;
-  }
-  if (v < std::min(threshold_ - noise, (threshold_ + initial_) / 2))
-    excitable_ = true;
-
-  if (!beats_.empty())
-    follow(beats_.back(), time, v);
-  // A premature second beat prolongs the time to the first repolarisation.
-  if (beats_.size() == 1)
-    first_ = beats_.front();
-  else if (beats_.size() > 1 && std::isnan(first_.apd90))
-    follow(first_, time, v);
-
-  peak_ = std::fmax(peak_, v);
-  time_ = time;
-  v_ = v;
-}
-
-void BeatFinder::store(std::vector<double> &memory) const {
-  memory.insert(memory.end(),
-                {initial_, time_, v_, peak_, excitable_ ? 1.0 : 0.0, first_.activation, first_.peak,
-                 first_.apd90, double(beats_.size())});
-  for (const Beat &beat : beats_)
-    memory.insert(memory.end(), {beat.activation, beat.peak, beat.apd90});
-}
-
-std::span<const double> BeatFinder::restore(std::span<const double> memory) {
-  const auto take = [&] {
-    if (memory.empty())
-      throw std::runtime_error("The checkpoint's record of the beats is too short.");
-    return std::exchange(memory, memory.subspan(1))[0];
-  };
-  for (double *value : {&initial_, &time_, &v_, &peak_})
-    *value = take();
-  excitable_ = take() != 0;
-  first_ = {take(), take(), take()};
-  beats_.clear();
-  for (const double count = take(); double(beats_.size()) < count;)
-    beats_.push_back({take(), take(), take()});
-  return memory;
-}
-
-void CellActivity::transfer(Archive &archive) {
-  std::vector<double> memory;
-  for (const BeatFinder &finder : finders_)
-    finder.store(memory);
-  archive.list("beats", memory);
-  std::span<const double> rest = memory;
-  for (BeatFinder &finder : finders_)
-    rest = finder.restore(rest);
-}
-
 CellActivity::CellActivity(const Tissue &tissue, double threshold)
-    : tissue_(tissue), area_(tissue.cells.size()),
-      finders_(tissue.cells.size(), BeatFinder(threshold)) {
-  const Interface &interface = tissue.interface;
+    : tissue_(tissue), threshold_(threshold), finders_(tissue.cells.size(), BeatFinder(threshold)) {
+  divide_membrane();
+}
+
+void CellActivity::divide_membrane() {
+  const Interface &interface = tissue_.interface;
+  area_.assign(tissue_.cells.size(), 0);
+  std::vector<double> reach(area_.size());
+  stretches_.clear();
   for (std::size_t p = 0; p < interface.membrane_points; ++p) {
-    area_[interface.cell[p]] += interface.area[p];
-    if (p == 0 || interface.cell[p] != interface.cell[p - 1] ||
-        p - stretches_.back().begin == chunk_size)
+    const Index cell = interface.cell[p];
+    area_[cell] += interface.area[p];
+    reach[cell] = std::max(reach[cell],
+                           squared_distance(interface.position[p], tissue_.cells[cell].centroid));
+    if (p == 0 || cell != interface.cell[p - 1] || p - stretches_.back().begin == chunk_size)
       stretches_.push_back({p, p});
     ++stretches_.back().end;
   }
-  ranks_of(tissue).reduce(area_, Communicator::Operation::sum);
+  ranks_of(tissue_).reduce(area_, Communicator::Operation::sum);
+
+  for (Stretch &stretch : stretches_) {
+    const Index cell = interface.cell[stretch.begin];
+    const double side = std::pow(tissue_.cells[cell].volume, 1.0 / tissue_.dimension);
+    stretch.is_watched = std::sqrt(reach[cell]) > slender_reach * side;
+  }
+  if (ranks_of(tissue_).any(std::ranges::any_of(stretches_, &Stretch::is_watched)))
+    firings_.resize(firing_size * area_.size(), -INFINITY);
 }
 
-void CellActivity::follow_tissue() {
-  CellActivity fresh(tissue_, 0);
-  stretches_ = std::move(fresh.stretches_);
-  area_ = std::move(fresh.area_);
+void CellActivity::follow_tissue(std::span<const double> v) {
+  share_firings(); // A cell may have gone to another rank.
+  divide_membrane();
+  follow_jump(v);
 }
 
-void CellActivity::record(double time, std::span<const double> v) {
+void CellActivity::follow_jump(std::span<const double> v) {
+  const std::vector<double> mean = means(v);
+  for (std::size_t c = 0; c < mean.size(); ++c)
+    finders_[c].jump_to(mean[c]);
+}
+
+std::vector<double> CellActivity::means(std::span<const double> v) {
   const double *area = tissue_.interface.area.data();
 #pragma omp parallel for schedule(static) if (v.size() > 4 * chunk_size)
   for (Stretch &stretch : stretches_) {
@@ -129,18 +83,79 @@ void CellActivity::record(double time, std::span<const double> v) {
     for (std::size_t p = stretch.begin; p < stretch.end; ++p)
       integral += area[p] * v[p];
     stretch.integral = integral;
+    if (!stretch.is_watched)
+      continue;
+    double highest = v[stretch.begin];
+#pragma omp simd reduction(max : highest)
+    for (std::size_t p = stretch.begin; p < stretch.end; ++p)
+      highest = v[p] > highest ? v[p] : highest;
+    stretch.highest = highest;
   }
 
-  std::vector<double> integral(area_.size());
+  std::vector<double> mean(area_.size());
   for (const Stretch &stretch : stretches_)
-    integral[tissue_.interface.cell[stretch.begin]] += stretch.integral;
-  ranks_of(tissue_).reduce(integral, Communicator::Operation::sum);
+    mean[tissue_.interface.cell[stretch.begin]] += stretch.integral;
+  ranks_of(tissue_).reduce(mean, Communicator::Operation::sum);
   for (std::size_t c = 0; c < area_.size(); ++c)
-    if (area_[c] > 0)
-      finders_[c].add(time, integral[c] / area_[c]);
+    mean[c] /= area_[c];
+  return mean;
 }
 
-Columns CellActivity::cells() const {
+void CellActivity::record(double time, std::span<const double> v) {
+  const std::vector<double> mean = means(v);
+  for (std::size_t c = 0; c < area_.size(); ++c)
+    if (area_[c] > 0)
+      finders_[c].add(time, mean[c]);
+  if (!firings_.empty())
+    note_firings(time, v);
+}
+
+void CellActivity::note_firings(double time, std::span<const double> v) {
+  for (const Stretch &stretch : stretches_) {
+    if (!stretch.is_watched || stretch.highest < threshold_)
+      continue;
+    const Index cell = tissue_.interface.cell[stretch.begin];
+    double *firing = &firings_[firing_size * cell];
+    if (*firing >= 0 || stretch.highest < finders_[cell].resting_level() + least_firing_height)
+      continue;
+    const auto p = std::max_element(v.data() + stretch.begin, v.data() + stretch.end) - v.data();
+    *firing = time;
+    std::ranges::copy(tissue_.interface.position[p], firing + 1);
+  }
+}
+
+void CellActivity::share_firings() {
+  if (!firings_.empty())
+    ranks_of(tissue_).reduce(firings_, Communicator::Operation::max);
+}
+
+std::optional<CellActivity::LocalFiring> CellActivity::unseen_firing(Index cell) const {
+  if (firings_.empty() || firings_[firing_size * cell] < 0 || !finders_[cell].beats().empty())
+    return {};
+  const double *firing = &firings_[firing_size * cell];
+  return LocalFiring{cell, firing[0], {firing[1], firing[2], firing[3]}};
+}
+
+void CellActivity::transfer(Archive &archive) {
+  std::vector<double> memory;
+  if (!archive.is_loading()) {
+    share_firings();
+    for (BeatFinder &finder : finders_)
+      finder.store(memory);
+  }
+  const bool is_brief = archive.is_loading() && !archive.contains("activity");
+  archive.list(is_brief ? "beats" : "activity", memory);
+  if (!is_brief && !firings_.empty() &&
+      (!archive.is_loading() || archive.contains("activity/local")))
+    archive.array("activity/local", firings_);
+  if (!archive.is_loading())
+    return;
+  std::span<const double> rest = memory;
+  for (BeatFinder &finder : finders_)
+    rest = is_brief ? finder.restore_brief(rest) : finder.restore(rest);
+}
+
+Columns CellActivity::cells(std::span<const double> first_spikes) const {
   Columns table{column_of("cell", tissue_.cells, &Cell::number)};
   for (std::size_t axis = 0; axis < 3; ++axis)
     table.push_back(column_of(std::string(1, "xyz"[axis]), tissue_.cells,
@@ -148,8 +163,9 @@ Columns CellActivity::cells() const {
   table.push_back(column_of("volume", tissue_.cells, &Cell::volume));
   table.push_back({"area", area_});
   std::vector<Beat> overall;
-  for (const BeatFinder &finder : finders_)
-    overall.push_back(finder.overall());
+  for (std::size_t c = 0; c < finders_.size(); ++c)
+    if (Beat &beat = overall.emplace_back(finders_[c].overall()); std::isnan(beat.activation))
+      beat.activation = first_spikes[c];
   add_columns(table, overall);
   return table;
 }
@@ -165,6 +181,11 @@ Columns CellActivity::beats() const {
     }
   Columns table{{"cell", cells}, {"beat", numbers}};
   add_columns(table, beats);
+  table.push_back(column_of("upstroke", beats, &Beat::upstroke));
+  table.push_back(column_of("max_dvdt", beats, &Beat::max_dvdt));
+  table.push_back(column_of("rest", beats, &Beat::rest));
+  table.push_back(column_of("apd30", beats, &Beat::apd30));
+  table.push_back(column_of("apd50", beats, &Beat::apd50));
   return table;
 }
 

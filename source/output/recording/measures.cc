@@ -1,6 +1,6 @@
 #include "measures.h"
 
-#include <fmt/core.h>
+#include "findings.h"
 
 namespace emi {
 namespace {
@@ -8,12 +8,14 @@ namespace {
 constexpr Key threshold_key{.name = "Activation threshold",
                             .fallback = "0",
                             .unit = "mV",
-                            .help = "A cell activates when its mean v rises through this."};
+                            .help = "A cell activates when its mean v rises through this, and a "
+                                    "site of Spikes when its own v does."};
 
 } // namespace
 
 void declare_measures(Schema &root, Schema &output) {
   declare_probes(root, output);
+  declare_spikes(root);
   declare_velocities(root);
   output.add({threshold_key});
 }
@@ -24,59 +26,73 @@ Measures::Measures(const Tissue &tissue, const Simulation &simulation, const Sec
       threshold_(root.subsection("Output")[threshold_key].number()),
       paths_(read_paths(root, tissue, simulation, description.lattice_cells)),
       activity_(tissue, threshold_),
-      probes_(tissue, simulation, root, root.subsection("Output"), log) {}
+      probes_(tissue, simulation, root, root.subsection("Output"), log),
+      spikes_(tissue, root, threshold_, log) {}
 
 std::span<const double> Measures::record() {
   activity_.record(simulation_.time(), simulation_.membrane_potential());
+  spikes_.record(simulation_.time(), simulation_.membrane_potential());
   return probes_.record();
 }
 
 void Measures::transfer(Archive &archive) {
   activity_.transfer(archive);
+  spikes_.transfer(archive);
   probes_.transfer(archive);
 }
 
 void Measures::follow_tissue() {
-  activity_.follow_tissue();
+  activity_.follow_tissue(simulation_.membrane_potential());
+  spikes_.follow_tissue(simulation_.membrane_potential());
   probes_.follow_tissue(tissue_);
+}
+
+void Measures::follow_simulation() {
+  activity_.follow_jump(simulation_.membrane_potential());
+  spikes_.follow_jump(simulation_.membrane_potential());
+  probes_.follow_simulation();
+}
+
+void Measures::conclude(bool has_failed, Log &log) {
+  if (!has_failed)
+    activity_.share_firings();
+  tell_findings(*this, tissue_, log);
 }
 
 std::span<const Measures::Table> Measures::tables() {
   static constexpr Table all[] = {
-      {"cells", [](const Measures &measures) { return measures.activity_.cells(); }},
-      {"beats", [](const Measures &measures) { return measures.activity_.beats(); }}};
+      {"cells", [](const Measures &of) { return of.activity_.cells(of.spikes_.first_spikes()); }},
+      {"beats", [](const Measures &of) { return of.activity_.beats(); }},
+      {"velocities", [](const Measures &of) { return of.velocity_table(); }},
+      {"spikes", [](const Measures &of) { return of.spikes_.table(); }}};
   return all;
 }
 
 std::vector<Velocity> Measures::velocities() const {
   std::vector<Velocity> result;
   for (const Path &path : paths_) {
-    std::vector<Point> centroids;
-    std::vector<double> activation;
-    for (const Index cell : path.cells) {
-      centroids.push_back(tissue_.cells[cell].centroid);
-      activation.push_back(activity_.activation(cell));
-    }
-    result.push_back({path.name, conduction_velocity(centroids, activation)});
+    const std::vector<Conduction> waves = measure_waves(path, activity_.finders());
+    const Conduction *first = first_with_velocity(waves);
+    result.push_back({path.name, first != nullptr ? first->fit.velocity : NAN});
   }
   return result;
 }
 
-void Measures::tell(Log &log) const {
-  const std::vector<Velocity> all = velocities();
-  for (std::size_t k = 0; k < all.size(); ++k) {
-    const std::vector<Index> &cells = paths_[k].cells;
-    const auto fired = std::ranges::count_if(
-        cells, [&](Index cell) { return !std::isnan(activity_.activation(cell)); });
-    if (!std::isnan(all[k].value))
-      log.info(fmt::format("Conduction velocity {}: {:.4g} cm/s", all[k].name, all[k].value) +
-               (fired < std::ssize(cells)
-                    ? fmt::format(", from the {} of its {} cells that fired", fired, cells.size())
-                    : ""));
-    else if (cells.size() > 1)
-      log.info(fmt::format("Conduction velocity {}: none, as no two of its cells fired in turn",
-                           all[k].name));
+Columns Measures::velocity_table() const {
+  std::vector<std::string> names;
+  std::vector<std::int64_t> beats;
+  std::vector<double> velocities, residuals;
+  for (const Path &path : paths_) {
+    if (path.cells.size() < 2)
+      continue;
+    for (std::int64_t beat = 0; const Conduction &wave : measure_waves(path, activity_.finders())) {
+      names.push_back(path.name);
+      beats.push_back(++beat);
+      velocities.push_back(wave.fit.velocity);
+      residuals.push_back(wave.fit.residual);
+    }
   }
+  return {{"name", names}, {"beat", beats}, {"velocity", velocities}, {"residual", residuals}};
 }
 
 } // namespace emi

@@ -2,13 +2,14 @@
 
 #include "activity.h"
 #include "probes.h"
+#include "spikes.h"
 #include "velocity.h"
 
 #include <emi/output/recorder.h>
 
 namespace emi {
 
-/// Declares the Probes and Velocity sections, and their keys of the Output section.
+/// Declares the Probes, Spikes and Velocity sections, and their keys of the Output section.
 void declare_measures(Schema &root, Schema &output);
 
 struct Velocity {
@@ -28,8 +29,10 @@ public:
   void transfer(Archive &archive);
   /// Call when the tissue has another mesh.
   void follow_tissue();
-  /// Call when the simulation's readers are void.
-  void follow_simulation() { probes_.follow_simulation(); }
+  /// Call when the simulation's readers are void, or v has been set.
+  void follow_simulation();
+  /// Logs what has been found. After a failure, the ranks no longer speak to each other.
+  void conclude(bool has_failed, Log &log);
 
   /// A table that is made whole whenever it is wanted, as that of the probes is not.
   struct Table {
@@ -40,17 +43,22 @@ public:
 
   double threshold() const { return threshold_; }
   const Probes &probes() const { return probes_; }
+  const CellActivity &activity() const { return activity_; }
+  const Spikes &spikes() const { return spikes_; }
+  const std::vector<Path> &paths() const { return paths_; }
+  /// Along each path, that of the first wave which has one.
   std::vector<Velocity> velocities() const;
-  /// Logs what has been found.
-  void tell(Log &log) const;
 
 private:
+  Columns velocity_table() const;
+
   const Tissue &tissue_;
   const Simulation &simulation_;
   double threshold_;
   std::vector<Path> paths_;
   CellActivity activity_;
   Probes probes_;
+  Spikes spikes_;
 };
 
 } // namespace emi

@@ -1,5 +1,7 @@
 #include "probes.h"
 
+#include "sites.h"
+
 #include <emi/base/text.h>
 #include <emi/input/idle_keys.h>
 #include <emi/tissue/distribution.h>
@@ -15,11 +17,6 @@ constexpr Key interval_key{.name = "Probe interval",
                            .help = "Time between the rows of probes.csv; 0 writes every step.",
                            .range = non_negative};
 
-std::string point_text(const Point &p, int dimension) {
-  return dimension == 2 ? fmt::format("{:g}, {:g}", p[0], p[1])
-                        : fmt::format("{:g}, {:g}, {:g}", p[0], p[1], p[2]);
-}
-
 /// Reads "QUANTITY at x, y, z".
 Probe parse_probe(const Value &value, int dimension) {
   const std::string form =
@@ -31,16 +28,9 @@ Probe parse_probe(const Value &value, int dimension) {
   if (!folded(rest).starts_with("at "))
     value.fail(fmt::format("{} is not a probe. {}", in_quotes(text), form));
 
-  const std::vector<double> coordinates =
-      value.part(trim(rest.substr(3))).with_unit("um").numbers();
-  if (coordinates.size() < std::size_t(dimension) || coordinates.size() > 3)
-    value.fail(fmt::format("the geometry needs {} coordinates, and this has {}. {}", dimension,
-                           coordinates.size(), form));
-  Probe probe{.name = value.name(), .quantity = std::string(text.substr(0, gap))};
-  std::ranges::copy(coordinates, probe.position.begin());
-  if (dimension == 2 && probe.position[2] != 0)
-    value.fail("the geometry is flat, so z must be 0 or left out.");
-  return probe;
+  return {.name = value.name(),
+          .quantity = std::string(text.substr(0, gap)),
+          .position = read_point(value, trim(rest.substr(3)), dimension, form)};
 }
 
 void attach_in_volume(Probe &probe, const Value &value, const Tissue &tissue,
@@ -65,41 +55,6 @@ void attach_in_volume(Probe &probe, const Value &value, const Tissue &tissue,
                     [&](Index unknown, double w) { total += w * simulation.potential(unknown); });
     return total;
   };
-}
-
-struct MembranePoint {
-  Index index = 0, cell = 0;
-  Point position{};
-};
-
-/// Of equally near points, the first. Its index is that on the rank which has the cell.
-MembranePoint nearest_membrane_point(const Value &value, const Tissue &tissue,
-                                     const Point &target) {
-  const Interface &interface = tissue.interface;
-  if (whole_counts(tissue).membrane_points == 0)
-    value.fail("the geometry has no membrane.");
-  const auto points = std::span(interface.position).first(interface.membrane_points);
-  std::vector<MembranePoint> own;
-  const auto distance = [&](const Point &p) { return squared_distance(p, target); };
-  if (!points.empty()) {
-    const auto p =
-        static_cast<Index>(std::ranges::min_element(points, {}, distance) - points.begin());
-    own.push_back({p, interface.cell[p], points[p]});
-  }
-  const MembranePoint nearest = std::ranges::min(
-      from_bytes<MembranePoint>(ranks_of(tissue).concatenate(to_bytes(own))), {},
-      [&](const MembranePoint &p) { return std::pair(distance(p.position), p.cell); });
-
-  // Where the outer boundary cuts a cell, a point just outside the geometry is still near it.
-  const double away = std::sqrt(distance(nearest.position));
-  const double cell_size = std::pow(tissue.cells[nearest.cell].volume, 1.0 / tissue.dimension);
-  if (away > 0.25 * cell_size && !tissue.space->locate(Region::extracellular, target) &&
-      !tissue.space->locate(Region::intracellular, target))
-    value.fail(fmt::format("the point {} lies outside the geometry, {:.4g} um from the nearest "
-                           "membrane, at {}. Coordinates are in um; move it nearer.",
-                           point_text(target, tissue.dimension), away,
-                           point_text(nearest.position, tissue.dimension)));
-  return nearest;
 }
 
 void choose_reader(Probe &probe, const Value &value, const Simulation &simulation,

@@ -1,5 +1,6 @@
 #include "velocity.h"
 
+#include <emi/base/point_algebra.h>
 #include <emi/base/text.h>
 #include <emi/experiment/formula.h>
 
@@ -11,19 +12,74 @@
 namespace emi {
 namespace {
 
+/// In sides of a cube of a cell's volume. Further apart, two cells may be a whole beat apart.
+constexpr double longest_hop = 10;
+
 Path read_path(const Value &value, const Tissue &tissue) {
-  Path path{value.name(), listed_cells(value, tissue)};
-  if (path.cells.size() < 2)
+  const std::vector<Index> cells = listed_cells(value, tissue);
+  if (cells.size() < 2)
     value.fail("a velocity needs at least two cells, such as '3-7'.");
-  std::vector<Index> sorted = path.cells;
+  std::vector<Index> sorted = cells;
   std::ranges::sort(sorted);
   if (const auto twice = std::ranges::adjacent_find(sorted); twice != sorted.end())
     value.fail(fmt::format("cell {} is listed twice. List each cell once, in the wave's order.",
                            tissue.cells[*twice].number));
-  return path;
+  return {value.name(), cells, tissue.cells};
+}
+
+/// The cells beside the straight way from one cell to another, if that is long, with their
+/// distances along it.
+std::vector<Path::Stop> cells_between(Index from, Index to, std::span<const Cell> all) {
+  const Point way = all[to].centroid - all[from].centroid;
+  const double length = norm(way), side = std::cbrt(all[from].volume);
+  std::vector<Path::Stop> stops;
+  if (length <= longest_hop * side)
+    return stops;
+  for (Index cell = 0; cell < all.size(); ++cell) {
+    const Point offset = all[cell].centroid - all[from].centroid;
+    const double along = dot(offset, way) / length;
+    if (along > side / 2 && along < length - side / 2 &&
+        dot(offset, offset) - along * along < side * side)
+      stops.push_back({cell, along, false});
+  }
+  std::ranges::stable_sort(stops, {}, &Path::Stop::distance);
+  return stops;
+}
+
+Conduction measure_wave(const Path &path, std::span<const BeatFinder> finders,
+                        const std::vector<Passage> &wave) {
+  Conduction result;
+  std::vector<double> distances, activations, upstrokes;
+  for (const auto &[station, k] : wave)
+    if (const Path::Stop &stop = path.route[station]; stop.is_listed) {
+      const Beat &beat = finders[stop.cell].beats()[k];
+      distances.push_back(stop.distance);
+      activations.push_back(beat.activation);
+      upstrokes.push_back(beat.upstroke);
+      result.start = std::fmin(result.start, beat.activation);
+      result.by_upstrokes = result.by_upstrokes || finders[stop.cell].is_marginal(k);
+    }
+  if (std::ranges::any_of(upstrokes, [](double time) { return std::isnan(time); }))
+    result.by_upstrokes = false;
+  result.cells = distances.size();
+  result.fit = fit_line(distances, result.by_upstrokes ? upstrokes : activations);
+  return result;
 }
 
 } // namespace
+
+Path::Path(std::string given_name, std::vector<Index> given_cells, std::span<const Cell> all)
+    : name(std::move(given_name)), cells(std::move(given_cells)) {
+  double distance = 0;
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    if (k > 0) {
+      for (const Stop &stop : cells_between(cells[k - 1], cells[k], all))
+        route.push_back({stop.cell, distance + stop.distance, false});
+      distance += norm(all[cells[k]].centroid - all[cells[k - 1]].centroid);
+    }
+    route.push_back({cells[k], distance, true});
+  }
+}
 
 void declare_velocities(Schema &root) {
   root.subsection("Velocity",
@@ -43,35 +99,37 @@ std::vector<Path> read_paths(const Section &root, const Tissue &tissue,
 
   const std::vector<bool> stimulated = simulation.stimulated_cells();
   for (std::size_t axis = 0, stride = 1; axis < 3; stride *= (*lattice_cells)[axis++]) {
-    Path path{std::string(1, "xyz"[axis]), {}};
+    const std::string name(1, "xyz"[axis]);
+    std::vector<Index> cells;
     for (std::size_t k = 0; k + 1 < (*lattice_cells)[axis]; ++k)
       if (!stimulated[k * stride])
-        path.cells.push_back(Index(k * stride));
-    if (std::ranges::none_of(paths, [&](const Path &p) { return folded(p.name) == path.name; }))
-      paths.push_back(std::move(path));
+        cells.push_back(Index(k * stride));
+    if (std::ranges::none_of(paths, [&](const Path &p) { return folded(p.name) == name; }))
+      paths.emplace_back(name, std::move(cells), tissue.cells);
   }
   return paths;
 }
 
-double conduction_velocity(std::span<const Point> centroids, std::span<const double> activation) {
-  double count = 0, distance = 0, mean_distance = 0, mean_time = 0, variance = 0, covariance = 0;
-  for (std::size_t k = 0; k < centroids.size(); ++k) {
-    if (k > 0)
-      distance += std::sqrt(squared_distance(centroids[k - 1], centroids[k]));
-    if (std::isnan(activation[k]))
-      continue;
-    // Welford's updates.
-    const double offset = distance - mean_distance;
-    mean_distance += offset / ++count;
-    mean_time += (activation[k] - mean_time) / count;
-    variance += offset * (distance - mean_distance);
-    covariance += offset * (activation[k] - mean_time);
+std::vector<Conduction> measure_waves(const Path &path, std::span<const BeatFinder> finders) {
+  std::vector<Station> stations;
+  for (const Path::Stop &stop : path.route) {
+    stations.push_back({stop.distance, {}});
+    for (const Beat &beat : finders[stop.cell].beats())
+      stations.back().times.push_back(beat.is_late ? std::fmin(beat.upstroke, beat.activation)
+                                                   : beat.activation);
   }
-  // Cells that fire together differ by rounding alone, which is no velocity.
-  constexpr double shortest_delay = 1e-6, cm_per_s = 0.1;
-  if (variance == 0 || std::abs(covariance / variance) * distance < shortest_delay)
-    return NAN;
-  return cm_per_s * variance / covariance;
+  std::vector<Conduction> waves;
+  for (const std::vector<Passage> &wave : match_waves(stations))
+    if (const Conduction conduction = measure_wave(path, finders, wave); conduction.cells > 0)
+      waves.push_back(conduction);
+  std::ranges::stable_sort(waves, {}, &Conduction::start);
+  return waves;
+}
+
+const Conduction *first_with_velocity(const std::vector<Conduction> &waves) {
+  const auto found = std::ranges::find_if(
+      waves, [](const Conduction &wave) { return !std::isnan(wave.fit.velocity); });
+  return found == waves.end() ? nullptr : &*found;
 }
 
 } // namespace emi

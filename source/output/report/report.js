@@ -4,6 +4,7 @@ const CELL_COLUMNS = [
   ["peak", "Peak (mV)", 2], ["apd90", "APD90 (ms)", 2],
 ];
 const TABLE_ROWS = 500;
+const MOST_SITES = 8;
 
 function seconds(s) {
   if (s < 120) return `${figure(s, 3)} s`;
@@ -31,6 +32,9 @@ function showHeader({ name, summary }, cells) {
   }
   for (const [path, velocity] of Object.entries(summary.conduction_velocity)) {
     if (velocity !== null) fact(`Velocity, ${path}`, `${figure(velocity)} cm/s`);
+  }
+  for (const [site, count] of Object.entries(summary.spikes ?? {}).slice(0, MOST_SITES)) {
+    fact(`Spikes, ${site}`, whole(count));
   }
   fact("Unknowns", whole(summary.unknowns.intracellular + summary.unknowns.extracellular));
   fact("Wall time", seconds(summary.seconds.total));
@@ -91,7 +95,10 @@ function showCells(cells, summary) {
   fill();
   const sample = order.length < summary.cells ? `a sample of ${whole(order.length)} ` : "";
   byId("cell-note").textContent =
-    "Activation, peak and APD90 are those of each cell's mean v. Click a heading to sort." +
+    "Activation, peak and APD90 are those of each cell's mean v. " +
+    (Object.keys(summary.spikes ?? {}).length
+      ? "Where that stayed below the threshold, activation is the cell's first spike. " : "") +
+    "Click a heading to sort." +
     (order.length > TABLE_ROWS
       ? ` Shown are the first ${TABLE_ROWS} of ${sample || "the "}cells; cells.csv has all.` : "");
 }

@@ -10,7 +10,7 @@ namespace emi {
 
 struct TissueMap;
 
-/// Declares the Probes, Velocity and Output sections.
+/// Declares the Probes, Spikes, Velocity and Output sections.
 void declare_results(Schema &root);
 
 struct RunDescription {
@@ -69,7 +69,7 @@ public:
 
   /// Call when the simulation has changed its tissue. The map is needed only after open().
   void follow_tissue(const TissueMap &map);
-  /// Call when the simulation has made its parts anew, on the same tissue.
+  /// Call when the simulation has made its parts anew on the same tissue, or v has been set.
   void follow_simulation();
   /// Call when Time/End has changed, which spaces the frames of `Field interval = auto`.
   void set_end(double end);
