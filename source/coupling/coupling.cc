@@ -1,6 +1,8 @@
 #include "coupling_base.h"
 #include "preconditioners/coarse_space.h"
 
+#include <emi/input/idle_keys.h>
+
 #include <cassert>
 #include <numeric>
 
@@ -57,6 +59,25 @@ CouplingSettings read_coupling(const Section &root) {
           .outer_iterations = static_cast<int>(solver[outer_key].integer()),
           .inner_iterations = static_cast<int>(solver[inner_key].integer()),
           .may_factorise_all = solver[monolithic_key].choice() == 0};
+}
+
+void review_coupling(const Section &root, bool has_discs, Log &log) {
+  const Section solver = root.subsection("Solver");
+  const CouplingSettings settings = read_coupling(root);
+  const bool is_fixed = settings.kind == CouplingSettings::Kind::fixed_iterations;
+  if (!is_fixed)
+    warn_of_no_effect(solver, {outer_key, inner_key}, "Coupling is not 'fixed iterations'", log);
+  else if (!has_discs)
+    warn_of_no_effect(solver, {inner_key}, "no cells touch", log);
+  if (is_fixed && settings.tolerance >= CouplingSettings::loosest_fixed_residual)
+    warn_of_no_effect(solver, {tolerance_key},
+                      "fixed iterations solve the bath more closely than that anyway", log);
+  if (settings.kind != CouplingSettings::Kind::monolithic)
+    warn_of_no_effect(solver, {monolithic_key},
+                      is_fixed ? "Coupling is not 'monolithic'"
+                               : "Coupling is not 'monolithic', unless the log tells of falling "
+                                 "back to that",
+                      log);
 }
 
 std::unique_ptr<Coupling> make_coupling(const Tissue &tissue, const CouplingSettings &settings,

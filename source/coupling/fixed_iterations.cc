@@ -123,7 +123,8 @@ private:
       system_.clear_fixed(y);
     };
     // The paper's relative residual, or less when the user asks for tight solves.
-    const double relative_residual = std::clamp(settings_.tolerance, 1e-10, 1e-5);
+    const double relative_residual =
+        std::clamp(settings_.tolerance, 1e-10, CouplingSettings::loosest_fixed_residual);
     conjugate_gradients(stiffness, bath_, load, bath_change_, relative_residual, 500,
                         system_.ranks);
     for_chunks(load.size(), [&](std::size_t begin, std::size_t end) {

@@ -106,7 +106,8 @@ Formula::Formula(const Tissue &tissue, Surface surface, const Section &section, 
       expression_(value.expression(variables_)), is_random_(uses("uniform") || uses("normal")) {
   varies_in_space_ = std::any_of(variables_.begin(), variables_.end() - std::ssize(extra_variables),
                                  [&](const std::string &name) { return uses(name); });
-  seed_ = mix_text(section[seed_key].integer(), folded(section.label()) + "/" + value.name());
+  if (is_random_) // Otherwise a Seed stays unread, and so is reported.
+    seed_ = mix_text(section[seed_key].integer(), folded(section.label()) + "/" + value.name());
 }
 
 void Formula::set_spatial_variables(Index point, double *values) const {

@@ -7,5 +7,5 @@ endif()
 
 emi_part(simulator
   SOURCES adaptation.cc discretisation.cc domains.cc input.cc methods.cc problem_size.cc ranks.cc
-    run.cc run_changes.cc schema.cc simulator.cc ${finite_elements}
+    review.cc run.cc run_changes.cc schema.cc simulator.cc ${finite_elements}
   USES ${uses} fd fe_keys output stepping)

@@ -7,6 +7,7 @@
 #include <emi/experiment/pulses.h>
 #include <emi/parallel/threads.h>
 #include <emi/simulator/ranks.h>
+#include <emi/simulator/review.h>
 #include <emi/simulator/schema.h>
 
 #include <fmt/core.h>
@@ -79,6 +80,7 @@ Run::Run(Simulator::Input input, const Communicator &ranks, int threads, Log &lo
       log.warn(line.text);
   });
   adaptation_.attach(recorder_);
+  review_case(discretisation_.tissue, root(), log);
   gather_warnings(ranks, log);
   warn_of_unread_keys();
   ending_.setup_seconds = construction_.seconds();

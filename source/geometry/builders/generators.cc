@@ -2,6 +2,8 @@
 #include "grids.h"
 #include "origin.h"
 
+#include <emi/input/idle_keys.h>
+
 #include <fmt/core.h>
 
 #include <numeric>
@@ -83,6 +85,12 @@ Geometry finish(VoxelGrid grid, const Section &geometry, const Section &kind, Ra
   return refined_geometry(std::move(grid), geometry);
 }
 
+/// Call if the voxels leave nothing to chance.
+void warn_of_idle_seed(const Section &kind, Log &log) {
+  if (!kind[elements_key].is("tetrahedra"))
+    warn_of_no_effect(kind, {seed_key}, "nothing in this shape is random", log);
+}
+
 namespace bricks {
 
 constexpr std::string_view name = "Bricks";
@@ -141,6 +149,23 @@ Sizes read_sizes(const Ruler &ruler) {
                                             "{:g} um.",
                                             sizes.body[3 - axis] * ruler.spacing));
   return sizes;
+}
+
+void warn_of_idle_keys(const Section &section, const Sizes &s, Log &log) {
+  const bool has_rows = s.cells[1] * s.cells[2] > 1;
+  if (!has_rows)
+    warn_of_no_effect(section, {gap_key, contact_key, probability_key}, "there is one row", log);
+  else if (s.gap == 0)
+    warn_of_no_effect(section, {contact_key, probability_key}, "the rows have no Gap", log);
+  else if (s.probability == 0)
+    warn_of_no_effect(section, {contact_key}, "Contact probability is 0", log);
+  if (s.cells[0] == 1)
+    warn_of_no_effect(section, {step_key}, "a row has one cell", log);
+  if (s.spread == 0 && section[spread_key].number() > 0)
+    warn_of_no_effect(section, {spread_key}, "it is less than the Spacing", log);
+  const bool draws_bridges = has_rows && s.gap > 0 && s.probability > 0 && s.probability < 1;
+  if (s.spread == 0 && (s.step == 0 || s.cells[0] == 1) && !draws_bridges)
+    warn_of_idle_seed(section, log);
 }
 
 /// Cell c runs from ends[c] to ends[c + 1] in the row's lower half along y, and from
@@ -280,6 +305,7 @@ Geometry build_bricks(const Section &geometry, Log &log) {
   const Section section = geometry.subsection(name);
   const Ruler ruler{section, section[grid_key].number()};
   const Sizes s = read_sizes(ruler);
+  warn_of_idle_keys(section, s, log);
   Point voxels{};
   for (int a = 0; a < 3; ++a)
     voxels[a] = 2.0 * s.margin[a] + 1.0 * s.cells[a] * s.body[a] +
@@ -325,6 +351,12 @@ Geometry build_tubules(const Section &geometry, Log &log) {
   VoxelGrid grid = empty_grid({extent(0), extent(1), extent(2)}, ruler, 1);
   paint(grid, margin, body, 1);
   Random random(section[seed_key].integer());
+  const double probability = section[probability_key].number();
+  if (probability == 0)
+    warn_of_no_effect(section, {sarcomere_key, pitch_key, width_key, depth_key},
+                      "Tubule probability is 0", log);
+  if (probability == 0 || probability == 1)
+    warn_of_idle_seed(section, log);
   log.info(fmt::format("Tubular myocyte: {} T-tubules", carve(grid, ruler, random)));
   return finish(std::move(grid), geometry, section, random);
 }

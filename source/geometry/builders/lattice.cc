@@ -3,6 +3,7 @@
 #include "origin.h"
 
 #include <emi/geometry/lattice_plan.h>
+#include <emi/input/idle_keys.h>
 #include <emi/parallel/threads.h>
 
 #include <fmt/core.h>
@@ -311,6 +312,10 @@ LatticePlan::LatticePlan(const Section &geometry, Log &log) {
   require_grid_fits({1.0 * voxels[0], 1.0 * voxels[1], 1.0 * voxels[2]},
                     1.0 * sizeof(Index) / launched_ranks(), "This lattice", lattice.place());
   count(axes, lattice); // Refuses one with no bath.
+  const auto has_gap = [](const Axis &axis) { return axis.gap > 0; };
+  if (std::ranges::any_of(axes, has_gap) &&
+      std::ranges::none_of(axes, [&](const Axis &axis) { return has_gap(axis) && axis.cells > 1; }))
+    warn_of_no_effect(lattice[gap_key], "no cell has a neighbour across it", log);
   layers_ = std::make_shared<Layers>(Layers{axes, {layers(x), layers(y), layers(z)}});
   log.info(fmt::format("Lattice: {} x {} x {} cells in a box of {:g} x {:g} x {:g} um, "
                        "{} x {} x {} voxels",

@@ -15,6 +15,8 @@ struct CouplingSettings {
   /// The error allowed in v is tolerance + relative_tolerance · StepProblem::largest_change, in mV.
   double tolerance = 1e-3, relative_tolerance = 0;
   int outer_iterations = 2, inner_iterations = 2;
+  /// Fixed iterations take the tolerance as the bath's relative residual, if it is below this.
+  static constexpr double loosest_fixed_residual = 1e-5;
   /// Whether the monolithic solve may factorise the whole matrix, where that fits.
   bool may_factorise_all = true;
   /// A cell whose factor would have more entries than this gets multigrid.
@@ -23,6 +25,8 @@ struct CouplingSettings {
 
 void declare_coupling(Schema &root);
 CouplingSettings read_coupling(const Section &root);
+/// Warns of the keys that the chosen coupling does not use.
+void review_coupling(const Section &root, bool has_discs, Log &log);
 
 /// The linear problem of one step: K u + Jᵀ (weight · J u - drive) = sources, where J u is the
 /// jump at the interface's points, and the bracket is the current through each.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/base/log.h>
 #include <emi/input/parameters.h>
 #include <emi/tissue/tissue.h>
 
@@ -11,5 +12,10 @@ void declare_gap_junctions(Schema &root);
 /// µF/cm² and mS/cm².
 void map_gap_junctions(const Tissue &tissue, const Section &root, std::span<double> capacitance,
                        std::span<double> conductance);
+
+/// Logs the number of discs and their area, and returns whether there is any. Warns of keys that
+/// reach no disc, and of discs that the user may not have meant: those that are left at the
+/// defaults, unless the geometry `is_generated`. All ranks must call it.
+bool review_gap_junctions(const Tissue &tissue, const Section &root, bool is_generated, Log &log);
 
 } // namespace emi
