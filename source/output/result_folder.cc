@@ -235,6 +235,7 @@ void ResultFolder::close(const RunEnding &ending) {
     try_report();
     summarise();
   });
+  lock_.reset();
   if (failure)
     std::rethrow_exception(failure);
 }

@@ -37,7 +37,7 @@ public:
   void record(std::span<const double> probe_rows, bool takes_frame);
   void write_tables();
   void flush();
-  /// Completes every file, also after a failure.
+  /// Completes every file, also after a failure, and leaves the folder to other runs.
   void close(const RunEnding &ending);
   bool is_open() const { return is_open_; }
 

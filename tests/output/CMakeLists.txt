@@ -6,7 +6,7 @@ emi_tests(recorder SOURCES test_recorder.cc USES output fd geometry)
 
 # Whole runs, read back with readers that are not the program's own.
 find_program(EMI_PYTHON python3 HINTS /usr/bin REQUIRED)
-foreach(name result_folder compare report python_module)
+foreach(name result_folder compare report review python_module)
   add_test(NAME Output.${name} COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py)
   set_tests_properties(Output.${name} PROPERTIES LABELS quick ENVIRONMENT
     "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
@@ -23,3 +23,14 @@ if(EMI_WITH_DEAL_II)
   set_tests_properties(Output.adapted PROPERTIES LABELS quick ENVIRONMENT
     "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
 endif()
+
+set(suites Strand Myocytes)
+if(EMI_WITH_DEAL_II)
+  list(APPEND suites FiniteElements)
+endif()
+foreach(suite IN LISTS suites)
+  add_test(NAME Measures.${suite}
+    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_measures.py ${suite})
+  set_tests_properties(Measures.${suite} PROPERTIES LABELS quick ENVIRONMENT
+    "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
+endforeach()

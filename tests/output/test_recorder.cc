@@ -151,13 +151,11 @@ TEST(Recorder, RestoringCutsTheFolderBackToWhatItHeld) {
   EXPECT_TRUE(strand.recorder.has_checkpoint());
 }
 
-TEST(Recorder, AResumedRunHasItsEarlierRowsInMemory) {
+TEST(Recorder, ARunResumedFromAClosedFolderHasItsEarlierRowsInMemory) {
   const test::Scratch scratch;
-  {
-    Strand first(scratch.path(), true, intervals);
-    first.advance(1);
-    first.recorder.close({.status = "interrupted"});
-  }
+  Strand first(scratch.path(), true, intervals);
+  first.advance(1);
+  first.recorder.close({.status = "interrupted"}); // This frees the folder.
   Strand second(scratch.path(), true, intervals, true);
   second.advance(2);
   const std::vector<double> times = second.times();

@@ -312,9 +312,7 @@ LatticePlan::LatticePlan(const Section &geometry, Log &log) {
   require_grid_fits({1.0 * voxels[0], 1.0 * voxels[1], 1.0 * voxels[2]},
                     1.0 * sizeof(Index) / launched_ranks(), "This lattice", lattice.place());
   count(axes, lattice); // Refuses one with no bath.
-  const auto has_gap = [](const Axis &axis) { return axis.gap > 0; };
-  if (std::ranges::any_of(axes, has_gap) &&
-      std::ranges::none_of(axes, [&](const Axis &axis) { return has_gap(axis) && axis.cells > 1; }))
+  if (x.gap + y.gap + z.gap == 0 && std::ranges::max(lattice[gap_key].triple()) > 0)
     warn_of_no_effect(lattice[gap_key], "no cell has a neighbour across it", log);
   layers_ = std::make_shared<Layers>(Layers{axes, {layers(x), layers(y), layers(z)}});
   log.info(fmt::format("Lattice: {} x {} x {} cells in a box of {:g} x {:g} x {:g} um, "
