@@ -1,10 +1,9 @@
 // Times preconditioners for the finite-element bath of a .prm file:
 //
 //   element_bath FILE.prm ['Section/Key=value' ...]
-#include "app/case.h"
-#include "fe/bath/bath.h"
-#include "fe/bath/muelu.h"
-#include "fe/bath/trilinos_ml.h"
+#include "bath/bath.h"
+#include "bath/muelu.h"
+#include "bath/trilinos_ml.h"
 
 #include <emi/base/timer.h>
 #include <emi/fe/finite_elements.h>
@@ -12,6 +11,7 @@
 #include <emi/linear/direct_solver.h>
 #include <emi/linear/multigrid.h>
 #include <emi/parallel/threads.h>
+#include <emi/simulator/schema.h>
 
 #include <fmt/core.h>
 #include <omp.h>

@@ -27,7 +27,14 @@ set(open_mpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
   HWLOC_COMPONENTS=-gl,-opencl,-pci OMP_NUM_THREADS=1)
 set_tests_properties(Ranks.Host PROPERTIES LABELS quick TIMEOUT 600 ENVIRONMENT "${open_mpi}")
 
-# Built on request: cmake --build build --target element_bath
-add_executable(element_bath EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/contrib/benchmark/element_bath.cc)
-target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source)
-target_link_libraries(element_bath PRIVATE emi_app)
+# Built on request, as in: cmake --build build --target element_bath
+foreach(benchmark element_bath adaptive_library)
+  add_executable(${benchmark} EXCLUDE_FROM_ALL
+    ${PROJECT_SOURCE_DIR}/contrib/benchmark/${benchmark}.cc)
+  target_link_libraries(${benchmark} PRIVATE emi_simulator)
+endforeach()
+target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source/fe)
+target_include_directories(adaptive_library SYSTEM PRIVATE
+  $<TARGET_PROPERTY:emi_fe_libraries,INCLUDE_DIRECTORIES>)
+target_compile_definitions(adaptive_library PRIVATE
+  $<TARGET_PROPERTY:emi_fe_libraries,COMPILE_DEFINITIONS>)
