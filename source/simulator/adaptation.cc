@@ -1,5 +1,6 @@
 #include <emi/simulator/adaptation.h>
 
+#include <emi/input/idle_keys.h>
 #include <emi/parallel/archive.h>
 #include <emi/parallel/shared_memory.h>
 #include <emi/simulator/problem_size.h>
@@ -24,7 +25,11 @@ Adaptation::Adaptation(Discretisation &discretisation, Simulation &simulation, c
       settings_(read_grading(root)), log_(log), repeats_(repeats) {
   if (mesh_ == nullptr)
     return;
-  if (settings_.trial_time > 0 && root.subsection("Time")[{.name = "Initial checkpoint"}].is_set())
+  const bool takes_a_mesh = root.subsection("Time")[{.name = "Initial checkpoint"}].is_set();
+  if (settings_.interval >= simulation.end_time() && !takes_a_mesh)
+    warn_of_no_effect(root.subsection("Adaptivity")[{.name = "Interval"}],
+                      "Time/End comes before the first change of the mesh", log);
+  if (settings_.trial_time > 0 && takes_a_mesh)
     settings_.trial_value.fail("a trial cannot start from Time/Initial checkpoint, whose mesh the "
                                "run takes on. Set it to 0, and use Adaptivity/Interval.");
   simulation.before_transfer([this](Archive &archive) { transfer(archive); });
