@@ -3,6 +3,7 @@
 #include <emi/fd/finite_differences.h>
 #include <emi/fe/finite_elements.h>
 #include <emi/fe/graded_mesh.h>
+#include <emi/input/idle_keys.h>
 
 #include <fmt/core.h>
 
@@ -18,7 +19,30 @@ constexpr Key method_key{.name = "Method",
                                  "elements on anything else.",
                          .choices = "auto|finite elements|finite differences|cut finite elements"};
 
+/// Solver/Extracellular, if the user has chosen one.
+std::optional<Value> chosen_bath_solver(const Section &root) {
+  const Value solver = root.subsection("Solver")[{.name = "Extracellular"}];
+  return solver.is_set() && !solver.is("auto") ? std::optional(solver) : std::nullopt;
+}
+
+/// The other choices stand where they have no effect, as they always have.
+void require_use_for_muelu(const Method &method, const Section &root) {
+  const std::optional<Value> solver = chosen_bath_solver(root);
+  if (!solver || !solver->is("MueLu"))
+    return;
+  if (!method.has_forms)
+    solver->fail(fmt::format("MueLu serves finite elements, and {} have a multigrid of their own. "
+                             "Set Method = finite elements, or remove this key.",
+                             method.name));
+  if (const Value coupling = root.subsection("Solver")[{.name = "Coupling"}];
+      coupling.is_set() && coupling.is("monolithic"))
+    solver->fail("Solver/Coupling = monolithic solves no bath by itself, and so has no use for "
+                 "MueLu. Take another coupling, or remove this key.");
+}
+
 Discretised finite_differences(const Problem &problem) {
+  if (const std::optional<Value> solver = chosen_bath_solver(problem.root))
+    warn_of_no_effect(*solver, "finite differences have a multigrid of their own", problem.log);
   Geometry geometry = problem.geometry();
   const auto lattice_cells = geometry.lattice_cells;
   return {
@@ -88,6 +112,7 @@ const Method &choose_method(const Section &root, GeometryForm form, int ranks) {
 }
 
 void require_offered(const Method &method, const Section &root) {
+  require_use_for_muelu(method, root);
   if (const std::optional<Value> request = read_grading(root).request;
       request && !method.has_grading)
     request->fail("a graded or adaptive mesh needs Method = finite elements, on a lattice, an "

@@ -37,7 +37,7 @@ struct PoissonRows {
   }
 
   /// Solves for the lowest eigenvector, which is what a smoother reduces least, and returns it.
-  /// Without a coarse level, that takes over 40 iterations.
+  /// With a last level that is not solved, that takes 30 iterations or more.
   std::vector<double> expect_solved_by(Preconditioner &cycle) const {
     const double angle = std::numbers::pi / (side + 1), eigenvalue = 4 - 4 * std::cos(angle);
     std::vector<double> b, x(rows.rows());

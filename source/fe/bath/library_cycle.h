@@ -4,7 +4,7 @@
 #include <emi/linear/sparse_matrix.h>
 #include <emi/parallel/mpi_handle.h>
 
-#include <optional>
+#include <memory>
 
 namespace emi {
 
@@ -14,10 +14,15 @@ template <typename Cycle>
 class LibraryCycle final : public Preconditioner {
 public:
   LibraryCycle(const Communicator &ranks, const SparseMatrix &rows) : ranks_(ranks) {
-    with_mpi(ranks_, [&](MPI_Comm handle) { cycle_.emplace(handle, rows); });
+    with_mpi(ranks_, [&](MPI_Comm handle) { cycle_ = std::make_unique<Cycle>(handle, rows); });
   }
+  /// Once a host has finalised MPI, freeing the cycle would abort the process.
   ~LibraryCycle() override {
-    in_turn([&] { cycle_.reset(); });
+    Cycle *const cycle = cycle_.release();
+    int has_ended = 0;
+    MPI_Finalized(&has_ended);
+    if (has_ended == 0)
+      in_turn([=] { delete cycle; });
   }
   LibraryCycle(const LibraryCycle &) = delete;
   LibraryCycle &operator=(const LibraryCycle &) = delete;
@@ -28,7 +33,7 @@ public:
 
 private:
   const Communicator &ranks_;
-  std::optional<Cycle> cycle_;
+  std::unique_ptr<Cycle> cycle_;
 };
 
 } // namespace emi

@@ -47,15 +47,28 @@ RCP<Tpetra::Operator<>> to_tpetra(const MueLuRows &rows, const RCP<const Map> &m
   return matrix;
 }
 
-/// The threshold is just under the weakest coupling in a grid of cubes, 1/32. A polynomial smooths
-/// alike on any number of ranks: with Gauss-Seidel, a Laplacian took 34 iterations on two.
-Teuchos::ParameterList settings() {
+/// Each rank sweeps its own rows. Adding its couplings to other ranks to the diagonal keeps that
+/// convergent, and so the cycle definite (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33,
+/// 2011).
+void set_sweeps(Teuchos::ParameterList &list, const std::string &stage, int sweeps) {
+  list.set(stage + ": type", "RELAXATION");
+  list.sublist(stage + ": params")
+      .set("relaxation: type", "Symmetric Gauss-Seidel")
+      .set("relaxation: use l1", true)
+      .set("relaxation: sweeps", sweeps);
+}
+
+Teuchos::ParameterList settings(int ranks) {
   Teuchos::ParameterList list;
   list.set("verbosity", "none");
-  list.set("aggregation: drop tol", 0.03);
-  list.set("coarse: max size", 1000);
-  list.set("smoother: type", "CHEBYSHEV");
-  list.sublist("smoother: params").set("chebyshev: degree", 2);
+  list.set("max levels", 12);
+  list.set("aggregation: drop tol", 0.03); // Just under the weakest in a grid of cubes, 1/32.
+  set_sweeps(list, "smoother", 1);
+  // Trilinos 13.2's direct solver gives a wrong answer on several ranks. There the last level is
+  // made small and swept. No aggregate spans two ranks, so each keeps a few rows.
+  list.set("coarse: max size", ranks == 1 ? 1000 : 10 * ranks);
+  if (ranks > 1)
+    set_sweeps(list, "coarse", 4);
   return list;
 }
 
@@ -66,7 +79,7 @@ public:
                      Teuchos::rcp(new Teuchos::MpiComm<int>(ranks)))),
         r_(map_), z_(map_) {
     const OwnRandomStream stream;
-    Teuchos::ParameterList list = settings();
+    Teuchos::ParameterList list = settings(map_->getComm()->getSize());
     cycle_ = MueLu::CreateTpetraPreconditioner(to_tpetra(rows, map_), list);
   }
 
@@ -76,11 +89,7 @@ public:
     std::copy_n(z_.getData().get(), z_.getLocalLength(), z);
   }
 
-  bool may_be_freed() const override {
-    int has_ended = 0;
-    MPI_Finalized(&has_ended);
-    return has_ended == 0 && Kokkos::is_initialized();
-  }
+  bool may_be_freed() const override { return Kokkos::is_initialized(); }
 
 private:
   RCP<const Map> map_;

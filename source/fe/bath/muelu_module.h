@@ -16,7 +16,7 @@ public:
   virtual ~MueLuHierarchy() = default;
   /// One V-cycle from a guess of zero, on this rank's rows.
   virtual void apply(const float *r, float *z) = 0;
-  /// Once MPI or Kokkos has been finalised, freeing it would abort the process.
+  /// Once Kokkos has been finalised, as the process ends, freeing it would abort the process.
   virtual bool may_be_freed() const = 0;
 };
 
