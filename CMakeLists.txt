@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.22)
 project(emi VERSION 0.1.0 LANGUAGES C CXX)
 
 option(EMI_WITH_DEAL_II "Finite elements and mesh files: deal.II, Trilinos, Gmsh and VTK" ON)
+option(EMI_WITH_PYTHON "The compiled part of the Python package, with pybind11" ON)
 option(EMI_WERROR "Treat compiler warnings as errors" OFF)
 option(EMI_BUILD_TESTS "Build the tests" ON)
 option(EMI_LAUNCHER "Install as one of the programs that a launcher chooses from by processor" OFF)
@@ -38,6 +39,9 @@ foreach(part IN LISTS EMI_PARTS)
 endforeach()
 if(NOT EMI_WITH_DEAL_II)
   add_subdirectory(source/fe) # For its keys alone.
+endif()
+if(EMI_WITH_PYTHON)
+  add_subdirectory(source/python)
 endif()
 # These two use no part: they start the program.
 add_subdirectory(source/runner)

@@ -17,5 +17,5 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # Open MPI starts even for one process.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "libopenblas0-openmp, openmpi-bin")
 # Without a compiler, a user's cell model is interpreted. The tutorial makes its mesh with gmsh.
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "g++, gmsh, python3-numpy")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "g++, gmsh, python3-numpy, python3-tqdm")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, paraview")

@@ -78,6 +78,11 @@ public:
       archive.numbers("whole matrix", was_whole);
     if (was_whole && !is_whole_)
       fall_back_to_whole_matrix();
+    if (!was_whole && is_whole_ && settings_.kind != CouplingSettings::Kind::monolithic) {
+      preconditioner_.reset(); // A snapshot from before the fall.
+      preconditioner_ = make_block_ldu(system_);
+      is_whole_ = false;
+    }
   }
 
 private:

@@ -43,8 +43,8 @@ const Communicator &start_ranks() {
   return mpi_ranks();
 }
 
-std::unique_ptr<Communicator> host_ranks(int /*fortran_handle*/) {
-  throw InputError({}, "a host's communicator is not offered.");
+std::unique_ptr<Communicator> host_ranks(int fortran_handle) {
+  return duplicate_communicator(fortran_handle);
 }
 
 } // namespace emi

@@ -5,7 +5,7 @@ if(EMI_WITH_DEAL_II)
     add_test(NAME Manual.${name}
       COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_manual.py ${name})
     set_tests_properties(Manual.${name} PROPERTIES LABELS quick ENVIRONMENT
-      "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
+      "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_BINARY_DIR}/python:${PROJECT_SOURCE_DIR}/contrib/python")
   endforeach()
   set_tests_properties(Manual.LongPages PROPERTIES LABELS long TIMEOUT 7200)
 endif()
