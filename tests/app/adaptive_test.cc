@@ -87,7 +87,7 @@ TEST_F(LongAdaptivity, ARunWithAFixedStepResumesOnItsMeshToTheSameBytes) {
 }
 
 TEST_F(Adaptivity, ItsFramesAreReportedAndComparedAndItsCheckpointStartsAnotherRun) {
-  const Settings brief{"Time/End=2", "Output/Field interval=0.5"};
+  const Settings brief{"Time/End=2", "Output/Field interval=0.5", "Spikes/tip=40, 2, 2"};
   const Outcome adapted = run("adapted", during + brief);
   ASSERT_TRUE(ends(adapted, 0));
   EXPECT_EQ(adapted.err, "");

@@ -34,3 +34,10 @@ foreach(suite IN LISTS suites)
   set_tests_properties(Measures.${suite} PROPERTIES LABELS quick ENVIRONMENT
     "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
 endforeach()
+if(EMI_WITH_DEAL_II)
+  find_program(EMI_MPIRUN mpirun REQUIRED)
+  add_test(NAME Ranks.Measures
+    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_measures_on_ranks.py)
+  set_tests_properties(Ranks.Measures PROPERTIES LABELS quick ENVIRONMENT
+    "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;EMI_MPIRUN=${EMI_MPIRUN};PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python:${PROJECT_SOURCE_DIR}/tests/app")
+endif()

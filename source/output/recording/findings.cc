@@ -60,7 +60,7 @@ void tell_of_unseen(const std::vector<CellActivity::LocalFiring> &unseen, const 
       "A part of cell {} passed the activation threshold at t = {:.5g} ms, but the cell is too "
       "long for its mean v to show that{}. To list its spikes there, set Spikes/site = {}.",
       tissue.cells[first.cell].number, first.time,
-      unseen.size() > 1 ? fmt::format(", as are {} more", unseen.size() - 1) : "",
+      unseen.size() > 1 ? fmt::format("; so it is with {} more", unseen.size() - 1) : "",
       point_text(first.position, tissue.dimension)));
 }
 

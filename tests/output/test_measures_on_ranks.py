@@ -1,0 +1,51 @@
+"""Beats, velocities, spikes and discs on several MPI ranks, against one process."""
+
+import re
+import unittest
+
+from numpy.testing import assert_allclose, assert_array_equal
+from test_ranks import NO_FIELDS, ROOT, RankTest
+
+import emi
+
+AXON = ROOT / "tests/app/coarse_axon.prm"
+
+
+class Measures(RankTest):
+    def assert_same_measures(self, run: emi.Results, single: emi.Results) -> None:
+        for table in "beats", "velocities", "spikes":
+            for name, wanted in getattr(single, table).items():
+                found = getattr(run, table)[name]
+                if wanted.dtype.kind == "f":  # The solvers' errors differ.
+                    assert_allclose(found, wanted, rtol=2e-3, atol=1e-3, err_msg=name)
+                else:
+                    assert_array_equal(found, wanted)
+        for pattern in "Discs: .*", "Spike site .*", "Warning: .*":
+            ours, theirs = (set(re.findall(pattern, (r.directory / "log.txt").read_text()))
+                            for r in (run, single))
+            self.assertEqual(ours, theirs)
+
+    def test_a_run_that_passes_from_three_ranks_to_two_within_its_wave(self) -> None:
+        settings = NO_FIELDS + ["Time/Step=0.025", "Spikes/near=14, 10, 12",
+                                "Spikes/far=54, 22, 12", "Velocity/row=1-3"]
+        single = self.simulate(1, settings)
+        self.assertEqual(single.summary["spikes"], {"near": 1, "far": 1})
+        self.simulate(3, settings + ["Time/End=0.9"], "cut")
+        self.assert_same_measures(self.simulate(2, settings + ["--resume"], "cut"), single)
+
+    def test_a_soma_is_found_on_the_rank_that_has_it(self) -> None:
+        case = ROOT / "prm/morphology.prm"
+        settings = NO_FIELDS + ["Time/Step=0.05", "Time/End=1.5"]
+        single = self.simulate(1, settings, case=case)
+        self.assertEqual(single.summary["spikes"], {"soma": 1})
+        self.assert_same_measures(self.simulate(2, settings, case=case), single)
+
+    def test_the_first_rank_learns_of_a_part_that_fires_on_another(self) -> None:
+        settings = NO_FIELDS + ["Time/End=0.6",
+                                "Stimulus tip/Current density=200 * exp(-((x - 960) / 80)^2)"]
+        run = self.simulate(2, settings, case=AXON)
+        self.assertRegex("".join(run.summary["warnings"]), "A part of cell 2 .*site = 960,")
+
+
+if __name__ == "__main__":
+    unittest.main()
