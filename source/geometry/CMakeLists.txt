@@ -13,11 +13,13 @@ set(sources
     formats/text_formats.cc
     formats/xdmf.cc
     formats/xml_file.cc
+    mesh/box_tree.cc
     mesh/conformity.cc
     mesh/elements.cc
     mesh/local_nodes.cc
     mesh/mend.cc
     mesh/mesh_summary.cc
+    mesh/reference_element.cc
     mesh/refinement.cc
     mesh/tags.cc
     mesh/topology.cc

@@ -1,5 +1,4 @@
 find_package(nlohmann_json REQUIRED)
-find_package(nanoflann REQUIRED)
 find_package(pugixml REQUIRED)
 find_library(DEFLATE_LIBRARY deflate REQUIRED)
 include(report/embed.cmake)
@@ -32,6 +31,6 @@ emi_part(output
     ${report_page}
   HOT recording/activity.cc recording/beat_finder.cc recording/fields.cc vtu/vtu_writer.cc
   USES stepping
-  LIBRARIES nlohmann_json::nlohmann_json nanoflann::nanoflann pugixml::pugixml ${DEFLATE_LIBRARY})
+  LIBRARIES nlohmann_json::nlohmann_json pugixml::pugixml ${DEFLATE_LIBRARY})
 set_source_files_properties(summary.cc PROPERTIES COMPILE_DEFINITIONS
   "EMI_VERSION=\"${PROJECT_VERSION}\"")

@@ -1,6 +1,7 @@
 #include "elements.h"
 
 #include <emi/base/point_algebra.h>
+#include <emi/geometry/reference_element.h>
 #include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
@@ -15,31 +16,13 @@ namespace {
 /// The two-point Gauss rule on [0, 1].
 constexpr double gauss_points[] = {0.21132486540518712, 0.78867513459481288};
 
-constexpr Point cube_corners[] = {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {0, 1, 0},
-                                  {0, 0, 1}, {1, 0, 1}, {1, 1, 1}, {0, 1, 1}};
-
-/// A point of a quadrilateral or hexahedron, measured from its first corner.
-struct MappedPoint {
-  Point offset{};
-  std::array<Point, 3> tangents{};
-};
-
+/// A point of a quadrilateral or hexahedron.
 MappedPoint map_multilinear(const std::vector<Point> &points, std::span<const Index> corners,
                             const Point &at) {
-  MappedPoint mapped;
-  for (std::size_t k = 1; k < corners.size(); ++k) {
-    Point value, slope;
-    for (int d = 0; d < 3; ++d) {
-      value[d] = cube_corners[k][d] > 0 ? at[d] : 1 - at[d];
-      slope[d] = cube_corners[k][d] > 0 ? 1 : -1;
-    }
-    const Point arm = points[corners[k]] - points[corners[0]];
-    mapped.offset = mapped.offset + value[0] * value[1] * value[2] * arm;
-    for (int d = 0; d < 3; ++d)
-      mapped.tangents[d] =
-          mapped.tangents[d] + slope[d] * value[(d + 1) % 3] * value[(d + 2) % 3] * arm;
-  }
-  return mapped;
+  // A square is the cube's lower side.
+  return map_point(
+      corners.size(), [&](std::size_t k) { return points[corners[k]]; },
+      [&](std::size_t k) { return linear_shape(ElementType::hexahedron, k, at); });
 }
 
 double determinant(const std::array<Point, 3> &tangents, int dimension) {
@@ -117,10 +100,10 @@ Face face_of(const TaggedMesh &mesh, std::size_t element, std::size_t side) {
 }
 
 Point reference_corner(ElementType type, std::size_t corner) {
-  if (!is_simplex(type))
-    return cube_corners[corner];
   Point point{};
-  if (corner > 0)
+  if (!is_simplex(type))
+    std::ranges::copy(voxel_corners[corner], point.begin());
+  else if (corner > 0)
     point[corner - 1] = 1;
   return point;
 }

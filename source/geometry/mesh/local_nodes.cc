@@ -2,6 +2,8 @@
 
 #include "elements.h"
 
+#include <emi/geometry/reference_element.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -22,6 +24,8 @@ bool LocalNodes::is_simplex() const {
 }
 
 LocalNodes::Value LocalNodes::shape_function(std::size_t node, const Point &at) const {
+  if (degree == 1)
+    return linear_shape(type, node, at);
   // A product of linear factors, each 1 at this node and 0 at some of the others.
   Value shape;
   const auto add_factors = [&](const Point &slope, double offset, bool only_below) {
