@@ -105,7 +105,7 @@ Tissue discretise_finite_differences(Geometry geometry, const Medium &medium, co
                 .cells = cells.cells,
                 .bath = make_grid_bath(cells.grid, medium, stencil, log),
                 .interface = make_grid_interface(cells, stencil)};
-  tissue.space = make_grid_space(std::move(cells), tissue.interface);
+  tissue.space = make_grid_space(std::move(cells), stencil, tissue.interface);
   return tissue;
 }
 

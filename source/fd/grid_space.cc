@@ -1,6 +1,10 @@
 #include "grid_space.h"
 
+#include "grid_assembler.h"
 #include "grid_layout.h"
+
+#include <emi/geometry/reference_element.h>
+#include <emi/tissue/domain_assembler.h>
 
 #include <algorithm>
 #include <cmath>
@@ -47,8 +51,8 @@ private:
 
 class GridSpace final : public Space {
 public:
-  GridSpace(GridCells cells, const Interface &interface)
-      : cells_(std::move(cells)), bath_(cells_.grid.size),
+  GridSpace(GridCells cells, Stencil stencil, const Interface &interface)
+      : cells_(std::move(cells)), stencil_(stencil), bath_(cells_.grid.size),
         membrane_unknowns_(interface.inner.index.begin(),
                            interface.inner.index.begin() +
                                static_cast<std::ptrdiff_t>(interface.membrane_points)) {
@@ -90,6 +94,12 @@ public:
                                            : cell_piece(groups_[k]);
   }
 
+  std::unique_ptr<DomainAssembler> assembler(std::size_t domain) const override {
+    if (stencil_ == Stencil::original)
+      refuse_assembler("the original stencil", "It does not conserve: use Stencil = box.");
+    return make_grid_assembler(cells_, domain);
+  }
+
 private:
   /// Some of a cell's runs of voxels.
   struct Part {
@@ -124,12 +134,11 @@ private:
 
   Trace interpolation(Index domain, const GridNode &voxel, const Point &at) const {
     Trace trace;
+    Point within{};
+    for (int a = 0; a < 3; ++a)
+      within[a] = std::clamp(at[a] - static_cast<double>(voxel[a]), 0.0, 1.0);
     for (int corner = 0; corner < 8; ++corner) {
-      double weight = 1;
-      for (int a = 0; a < 3; ++a) {
-        const double share = std::clamp(at[a] - static_cast<double>(voxel[a]), 0.0, 1.0);
-        weight *= voxel_corners[corner][a] == 1 ? share : 1 - share;
-      }
+      const double weight = linear_shape(ElementType::hexahedron, corner, within).value;
       if (weight == 0)
         continue;
       trace.index.push_back(unknown(domain, corner_of(voxel, corner)));
@@ -233,6 +242,7 @@ private:
   }
 
   GridCells cells_;
+  Stencil stencil_;
   BathNumbering bath_;
   std::vector<Index> membrane_unknowns_; ///< Inside each membrane point; ascending.
   std::vector<Group> groups_;
@@ -241,8 +251,9 @@ private:
 
 } // namespace
 
-std::unique_ptr<Space> make_grid_space(GridCells cells, const Interface &interface) {
-  return std::make_unique<GridSpace>(std::move(cells), interface);
+std::unique_ptr<Space> make_grid_space(GridCells cells, Stencil stencil,
+                                       const Interface &interface) {
+  return std::make_unique<GridSpace>(std::move(cells), stencil, interface);
 }
 
 } // namespace emi

@@ -4,6 +4,7 @@
 
 namespace emi {
 
-std::unique_ptr<Space> make_grid_space(GridCells cells, const Interface &interface);
+std::unique_ptr<Space> make_grid_space(GridCells cells, Stencil stencil,
+                                       const Interface &interface);
 
 } // namespace emi

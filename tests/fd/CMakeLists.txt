@@ -1,4 +1,6 @@
-emi_tests(fd SOURCES discretisation_test.cc grids.cc multigrid_test.cc splitting_test.cc USES fd stepping)
+emi_tests(fd
+  SOURCES assembler_test.cc discretisation_test.cc grids.cc multigrid_test.cc splitting_test.cc
+  USES fd stepping)
 
 # For contrib/repeat-paper.
 add_executable(potentials ${PROJECT_SOURCE_DIR}/contrib/paper/potentials.cc)
