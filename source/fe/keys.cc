@@ -1,7 +1,6 @@
 #include "keys.h"
 
 #include <emi/fe/finite_elements.h>
-#include <emi/parallel/threads.h>
 
 // A build without deal.II has this file too, so that it knows the keys.
 namespace emi {
@@ -57,7 +56,6 @@ ElementSettings read_element_settings(const Section &root) {
   const Value solver = root.subsection("Solver")[bath_solver_key];
   ElementSettings settings{.bath_solver = static_cast<BathSolverChoice>(solver.choice()),
                            .bath_solver_place = solver.place(),
-                           .has_ranks = launched_ranks() > 1,
                            .degree = static_cast<int>(degree.integer()),
                            .formulation = static_cast<Formulation>(formulation.choice())};
   settings.chosen_place = (settings.degree == 1 ? formulation : degree).place();

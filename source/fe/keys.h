@@ -13,7 +13,6 @@ enum class Formulation { primal, multiplier, mixed };
 struct ElementSettings {
   BathSolverChoice bath_solver = BathSolverChoice::automatic;
   Place bath_solver_place;
-  bool has_ranks = false; ///< Whether several will share the bath, with a solver of their own.
 
   int degree = 1;
   Formulation formulation = Formulation::primal;

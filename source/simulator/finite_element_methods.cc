@@ -19,7 +19,8 @@ Discretised fitted(const Problem &problem) {
 }
 
 Discretised fitted_share(const Communicator &ranks, const Problem &problem) {
-  SharedTissue share = discretise_on_ranks(ranks, problem.medium, problem.root, problem.log);
+  SharedTissue share =
+      discretise_on_ranks(ranks, problem.geometry, problem.medium, problem.root, problem.log);
   return {std::move(share.tissue), std::move(share.mesh), share.lattice_cells};
 }
 
@@ -29,8 +30,8 @@ Discretised cut(const Problem &problem) {
 }
 
 Discretised cut_share(const Communicator &ranks, const Problem &problem) {
-  Tissue whole = ranks.is_first() ? cut(problem).tissue : Tissue{};
-  return {deal_out(ranks, std::move(whole), problem.root, problem.log)};
+  const auto build = [&] { return build_level_sets(problem.root, problem.log); };
+  return {discretise_cut_elements(ranks, build, problem.medium, problem.root, problem.log)};
 }
 
 } // namespace

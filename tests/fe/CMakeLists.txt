@@ -38,3 +38,13 @@ target_include_directories(adaptive_library SYSTEM PRIVATE
   $<TARGET_PROPERTY:emi_fe_libraries,INCLUDE_DIRECTORIES>)
 target_compile_definitions(adaptive_library PRIVATE
   $<TARGET_PROPERTY:emi_fe_libraries,COMPILE_DEFINITIONS>)
+
+emi_tests(assembler SOURCES assembler_test.cc box_meshes.cc element_test.cc ../fd/grids.cc
+  USES fe fd stepping)
+target_include_directories(test_assembler PRIVATE ${PROJECT_SOURCE_DIR}/source/fe)
+add_executable(test_assembler_ranks assembler_ranks_test.cc box_meshes.cc)
+target_link_libraries(test_assembler_ranks PRIVATE emi_test_support emi_fe emi_mpi emi_stepping)
+target_compile_options(test_assembler_ranks PRIVATE -O0)
+add_test(NAME Ranks.Assembler
+  COMMAND ${MPIEXEC_EXECUTABLE} -n 3 $<TARGET_FILE:test_assembler_ranks>)
+set_tests_properties(Ranks.Assembler PROPERTIES LABELS quick TIMEOUT 600 ENVIRONMENT "${open_mpi}")

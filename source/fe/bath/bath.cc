@@ -121,17 +121,8 @@ std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a) {
 
 std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log) {
   auto bath = std::make_unique<ElementBath>(std::move(parts));
-  if (!settings.has_ranks)
-    log.info("The bath's preconditioner is " + in_words(bath->choose_solver(settings)) + ".");
+  log.info("The bath's preconditioner is " + in_words(bath->choose_solver(settings)) + ".");
   return bath;
-}
-
-std::unique_ptr<Bath> make_bath(const Submesh &submesh, Stiffness stiffness,
-                                std::vector<Index> fixed, const ElementSettings &settings,
-                                Log &log) {
-  return make_bath(
-      {std::move(stiffness), submesh.nodes, connected_components(submesh), std::move(fixed)},
-      settings, log);
 }
 
 } // namespace emi

@@ -23,9 +23,4 @@ struct BathParts {
 
 std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log);
 
-/// Of degree 1. `fixed` lists nodes of the submesh, in any order.
-std::unique_ptr<Bath> make_bath(const Submesh &submesh, Stiffness stiffness,
-                                std::vector<Index> fixed, const ElementSettings &settings,
-                                Log &log);
-
 } // namespace emi

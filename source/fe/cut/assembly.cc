@@ -1,6 +1,6 @@
 #include "assembly.h"
 
-#include <emi/parallel/loops.h>
+#include "elements/summation.h"
 
 namespace emi::cut {
 namespace {
@@ -38,37 +38,14 @@ private:
   std::vector<Index> which_;
 };
 
-/// Sums the rows in blocks, so that only a block's terms are ever held.
-Stiffness sum_elements(const Cover &cover, const Elements &elements) {
-  const std::size_t blocks = (cover.size() + chunk_size - 1) / chunk_size;
-  std::vector<std::vector<Index>> corners_in(blocks);
-  for (Index k = 0; k < cover.unknowns.size(); ++k)
-    corners_in[cover.unknowns[k] / chunk_size].push_back(k);
-
-  Stiffness sum{{.columns = cover.size()}, std::vector<double>(cover.size())};
-  std::vector<SparseMatrix> parts(blocks);
-  for_tasks(blocks, [&](std::size_t b) {
-    const std::size_t first = b * chunk_size;
-    std::vector<Triplet> terms;
-    for (const Index k : corners_in[b]) {
-      const std::size_t element = k / cover.corners, i = k % cover.corners;
-      sum.volume[cover.unknowns[k]] += elements[element].volume[i];
-      for (std::size_t j = 0; j < cover.corners; ++j)
-        terms.push_back({static_cast<Index>(cover.unknowns[k] - first),
-                         cover.unknowns_of(element)[j], elements[element].stiffness[i][j]});
-    }
-    parts[b] = from_triplets(std::min(chunk_size, cover.size() - first), cover.size(), terms);
-  });
-
-  SparseMatrix &a = sum.matrix;
-  for (SparseMatrix &part : parts) {
-    for (std::size_t row = 1; row <= part.rows(); ++row)
-      a.start.push_back(a.column.size() + part.start[row]);
-    a.column.insert(a.column.end(), part.column.begin(), part.column.end());
-    a.value.insert(a.value.end(), part.value.begin(), part.value.end());
-    part = {};
-  }
-  return sum;
+Stiffness sum_cover(const Cover &cover, const Elements &elements) {
+  const std::size_t corners = cover.corners;
+  return sum_elements(cover.size(), cover.unknowns, corners, Rows::as_summed,
+                      [&](std::size_t first, std::size_t last, const AddElement &add) {
+                        for (std::size_t k = first; k < last; ++k)
+                          add(std::span(elements[k].stiffness).first(corners * corners),
+                              std::span(elements[k].volume).first(corners));
+                      });
 }
 
 /// σ h ∫ [∂u/∂n]² over the sides of cut elements, by the trapezoidal rule: the squares of second
@@ -104,7 +81,7 @@ SparseMatrix ghost_penalty(const LevelSets &sets, const Cover &cover, const Cond
 Stiffness assemble(const LevelSets &sets, const Cover &cover,
                    std::span<const std::vector<CutIntegrals>> integrals,
                    const Conductivity &sigma) {
-  Stiffness stiffness = sum_elements(cover, Elements(sets, cover, integrals, sigma));
+  Stiffness stiffness = sum_cover(cover, Elements(sets, cover, integrals, sigma));
   stiffness.matrix = sum(stiffness.matrix, ghost_penalty(sets, cover, sigma));
   return stiffness;
 }

@@ -70,6 +70,18 @@ Index Cover::next(const LevelSets &sets, std::size_t k, int axis) const {
   return runs_on ? find(elements[k] + grid.stride(axis)) : no_index;
 }
 
+void Cover::keep_elements(const std::vector<bool> &is_kept) {
+  Cover kept{.domain = domain, .first_unknown = first_unknown, .corners = corners};
+  for (std::size_t k = 0; k < elements.size(); ++k)
+    if (is_kept[k]) {
+      kept.elements.push_back(elements[k]);
+      kept.is_cut.push_back(is_cut[k]);
+      std::ranges::copy(unknowns_of(k), std::back_inserter(kept.unknowns));
+    }
+  kept.nodes = std::move(nodes);
+  *this = std::move(kept);
+}
+
 std::vector<Cover> cover_domains(const LevelSets &sets) {
   std::vector<Cover> covers(sets.cells.size() + 1);
   for (Index element = 0; element < sets.domain.size(); ++element) {

@@ -32,6 +32,9 @@ struct Cover {
   Index find(Index element) const;
   /// The same for the next element along an axis from elements[k], if the domain runs on into it.
   Index next(const LevelSets &sets, std::size_t k, int axis) const;
+
+  /// Drops the other elements, but none of the unknowns.
+  void keep_elements(const std::vector<bool> &is_kept);
 };
 
 /// Of each domain. The tissue numbers the bath's unknowns last.

@@ -1,10 +1,10 @@
 #include <emi/fe/cut_elements.h>
 
 #include "assembly.h"
-#include "bath/bath.h"
-#include "bath/trilinos_ml.h"
 #include "cut_space.h"
 #include "elements/cells.h"
+#include "elements/deal_ii_threads.h"
+#include "share.h"
 
 #include <emi/parallel/loops.h>
 
@@ -12,6 +12,9 @@
 
 #include <numeric>
 
+// Each domain has the grid's multilinear functions on the elements that it reaches, and integrates
+// them over its own part of each. A ghost penalty keeps the matrices as well conditioned as on a
+// fitted mesh, however small those parts are: see assembly.cc, and deal.II's tutorial step-85.
 namespace emi::cut {
 namespace {
 
@@ -43,8 +46,9 @@ std::vector<Index> find_fixed(const LevelSets &sets, const Cover &bath, const Me
 }
 
 /// The ghost penalty holds a sliver's unknowns only if it can tie them to a whole element.
-void require_whole_elements(const LevelSets &sets, const Cover &bath, const Submesh &submesh) {
-  const std::vector<Index> component = connected_components(submesh);
+void require_whole_elements(const LevelSets &sets, const Cover &bath) {
+  const std::vector<Index> component =
+      connected_components(bath.size(), bath.unknowns, bath.corners);
   std::vector<bool> has_whole(component.size());
   for (std::size_t k = 0; k < bath.elements.size(); ++k)
     if (!bath.is_cut[k])
@@ -53,17 +57,15 @@ void require_whole_elements(const LevelSets &sets, const Cover &bath, const Subm
     if (!has_whole[component[i]])
       throw InputError(sets.place, fmt::format("the piece of bath at {} is thinner than the grid. "
                                                "Use a smaller Spacing, or a wider box.",
-                                               sets.grid.text(submesh.nodes[i])));
+                                               sets.grid.text(sets.grid.position(bath.nodes[i]))));
 }
 
-/// Only its positions and its connections mean anything: the corners are not in VTK's order.
-Submesh submesh_of(const BackgroundGrid &grid, const Cover &cover) {
-  Submesh submesh{grid.dimension == 2 ? ElementType::quadrilateral : ElementType::hexahedron,
-                  {},
-                  cover.unknowns};
+std::vector<Point> positions_of(const BackgroundGrid &grid, const Cover &cover) {
+  std::vector<Point> positions;
+  positions.reserve(cover.size());
   for (const Index node : cover.nodes)
-    submesh.nodes.push_back(grid.position(node));
-  return submesh;
+    positions.push_back(grid.position(node));
+  return positions;
 }
 
 void check_area(const LevelSets::Cell &cell, std::span<const double> areas, Log &log) {
@@ -76,14 +78,58 @@ void check_area(const LevelSets::Cell &cell, std::span<const double> areas, Log 
                          cell.place.text(), cell.number, 100 * excess));
 }
 
-} // namespace
-} // namespace emi::cut
+/// Those with a cover, which are this rank's, and their membranes.
+std::vector<Agglomerates> add_cells(const LevelSets &sets, std::span<const Cover> covers,
+                                    std::span<const std::vector<CutIntegrals>> integrals,
+                                    const Conductivity &sigma, Tissue &tissue, Log &log) {
+  std::vector<Index> own;
+  for (Index c = 0; c < sets.cells.size(); ++c) {
+    const bool is_own = covers[c + 1].size() > 0;
+    tissue.cells.push_back({sets.cells[c].number,
+                            is_own ? static_cast<Index>(own.size()) : no_index,
+                            covers[c + 1].first_unknown});
+    if (is_own)
+      own.push_back(c);
+  }
+  tissue.shapes.resize(own.size());
+  std::vector<Agglomerates> agglomerates(sets.cells.size());
+  for_tasks(own.size(), [&](std::size_t shape) {
+    const Index c = own[shape];
+    Stiffness stiffness = assemble(sets, covers[c + 1], integrals, sigma);
+    measure(positions_of(sets.grid, covers[c + 1]), stiffness.volume, tissue.cells[c]);
+    tissue.shapes[shape] = std::move(stiffness.matrix);
+    agglomerates[c] = make_agglomerates(sets, c, integrals[c]);
+  });
 
-namespace emi {
+  Interface &interface = tissue.interface;
+  interface.inner.start = interface.outer.start = {0};
+  for (const Index c : own) {
+    add_points(sets, covers[c + 1], covers[bath_domain], integrals[c], agglomerates[c], interface);
+    check_area(sets.cells[c], std::span(interface.area).subspan(agglomerates[c].first_point), log);
+  }
+  return agglomerates;
+}
 
-Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Section &root,
-                               Log &log) {
-  using namespace cut;
+/// The covers are those of one rank's share, or whole. Its space is left to be made.
+TissueParts assemble_covers(const LevelSets &sets, std::span<const Cover> covers,
+                            const Medium &medium, std::vector<Agglomerates> &agglomerates,
+                            Log &log) {
+  const DealIiOnOneThread serial;
+  std::vector<std::vector<CutIntegrals>> integrals;
+  for (const LevelSets::Cell &cell : sets.cells)
+    integrals.push_back(integrate_cuts(sets.grid, cell.cuts, medium));
+
+  TissueParts parts{{.dimension = sets.grid.dimension}};
+  agglomerates = add_cells(sets, covers, integrals, medium.intracellular, parts.tissue, log);
+  const Cover &bath = covers[bath_domain];
+  parts.bath = {assemble(sets, bath, integrals, medium.extracellular),
+                positions_of(sets.grid, bath),
+                connected_components(bath.size(), bath.unknowns, bath.corners)};
+  return parts;
+}
+
+Tissue discretise(const Communicator &ranks, LevelSets sets, const Medium &medium,
+                  const Section &root, Log &log) {
   const ElementSettings settings = read_element_settings(root);
   if (!settings.is_linear_primal())
     throw InputError(settings.chosen_place,
@@ -91,39 +137,32 @@ Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Secti
                      "those, or Method = finite elements on a mesh.");
 
   std::vector<Cover> covers = cover_domains(sets);
-  const Cover &bath = covers[bath_domain];
-  const Submesh bath_submesh = submesh_of(sets.grid, bath);
-  require_whole_elements(sets, bath, bath_submesh);
-  std::vector<Index> fixed = find_fixed(sets, bath, medium);
+  require_whole_elements(sets, covers[bath_domain]);
+  std::vector<Index> fixed = find_fixed(sets, covers[bath_domain], medium);
+  Share share = ranks.size() > 1 ? keep_share(ranks, sets, covers, fixed) : Share();
 
-  const std::size_t count = sets.cells.size();
-  std::vector<std::vector<CutIntegrals>> integrals;
-  for (const LevelSets::Cell &cell : sets.cells)
-    integrals.push_back(integrate_cuts(sets.grid, cell.cuts, medium));
+  std::vector<Agglomerates> agglomerates;
+  TissueParts parts = assemble_covers(sets, covers, medium, agglomerates, log);
+  parts.bath.fixed = std::move(fixed);
+  if (ranks.size() > 1)
+    covers[bath_domain].keep_elements(share.is_own);
+  parts.space = make_cut_space(std::move(sets), std::move(covers), std::move(agglomerates));
+  return finish_tissue(ranks, std::move(parts), std::move(share.ownership), settings, log).tissue;
+}
 
-  Tissue tissue{.dimension = sets.grid.dimension,
-                .shapes = std::vector<SparseMatrix>(count),
-                .cells = std::vector<Cell>(count),
-                .monolithic_multigrid = make_ml};
-  std::vector<Agglomerates> agglomerates(count);
-  for_tasks(count, [&](std::size_t k) {
-    Stiffness stiffness = assemble(sets, covers[k + 1], integrals, medium.intracellular);
-    tissue.cells[k] = {sets.cells[k].number, static_cast<Index>(k), covers[k + 1].first_unknown};
-    measure(submesh_of(sets.grid, covers[k + 1]).nodes, stiffness.volume, tissue.cells[k]);
-    tissue.shapes[k] = std::move(stiffness.matrix);
-    agglomerates[k] = make_agglomerates(sets, static_cast<Index>(k), integrals[k]);
-  });
+} // namespace
+} // namespace emi::cut
 
-  Interface &interface = tissue.interface;
-  interface.inner.start = interface.outer.start = {0};
-  for (std::size_t k = 0; k < count; ++k) {
-    add_points(sets, covers[k + 1], bath, integrals[k], agglomerates[k], interface);
-    check_area(sets.cells[k], std::span(interface.area).subspan(agglomerates[k].first_point), log);
-  }
-  tissue.bath = make_bath(bath_submesh, assemble(sets, bath, integrals, medium.extracellular),
-                          std::move(fixed), settings, log);
-  tissue.space = make_cut_space(std::move(sets), std::move(covers), std::move(agglomerates));
-  return tissue;
+namespace emi {
+
+Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Section &root,
+                               Log &log) {
+  return cut::discretise(one_process(), std::move(sets), medium, root, log);
+}
+
+Tissue discretise_cut_elements(const Communicator &ranks, const std::function<LevelSets()> &build,
+                               const Medium &medium, const Section &root, Log &log) {
+  return cut::discretise(ranks, cut::share_level_sets(ranks, build), medium, root, log);
 }
 
 } // namespace emi

@@ -2,6 +2,8 @@
 
 #include "simplices.h"
 
+#include <emi/tissue/domain_assembler.h>
+
 #include <algorithm>
 
 namespace emi::cut {
@@ -22,7 +24,7 @@ void add_interpolation(const Cover &cover, std::size_t k, const Point &local, Tr
   trace.start.push_back(trace.index.size());
 }
 
-class CutSpace final : public Space {
+class CutSpace final : public SearchedSpace {
 public:
   CutSpace(LevelSets sets, std::vector<Cover> covers, std::vector<Agglomerates> agglomerates)
       : sets_(std::move(sets)), covers_(std::move(covers)), agglomerates_(std::move(agglomerates)) {
@@ -31,24 +33,24 @@ public:
         (cover.domain == bath_domain ? bath_runs_ : cell_runs_).push_back({cover.domain, begin});
   }
 
-  std::optional<Trace> locate(Region region, const Point &point) const override {
+  /// The distance is in elements.
+  DomainSpace::Located nearest(Region region, const Point &point) const override {
+    DomainSpace::Located best{.distance = INFINITY};
     const BackgroundGrid &grid = sets_.grid;
     Point at{};
     for (int axis = 0; axis < grid.dimension; ++axis) {
       at[axis] = (point[axis] - grid.origin[axis]) / grid.spacing[axis];
       if (!(std::abs(at[axis] / grid.size[axis] - 0.5) <= 0.5 + 1e-5))
-        return {};
+        return best;
     }
-    std::optional<Trace> best;
-    double least = membrane_tolerance;
     for (int c = 0; c < grid.corner_count(); ++c) {
       BackgroundGrid::Indices indices{};
-      Point local{}, nearest{};
+      Point local{}, inside{};
       for (int axis = 0; axis < grid.dimension; ++axis) {
         const double shifted = at[axis] + (c >> axis & 1 ? 1 : -1) * membrane_tolerance;
         indices[axis] = std::clamp(static_cast<int>(shifted), 0, grid.size[axis] - 1);
         local[axis] = at[axis] - indices[axis];
-        nearest[axis] = std::clamp(local[axis], 0.0, 1.0);
+        inside[axis] = std::clamp(local[axis], 0.0, 1.0);
       }
       const Index element = grid.node(indices);
       for (const Index domain :
@@ -56,10 +58,10 @@ public:
         const Index k = covers_[domain].find(element);
         if (k == no_index)
           continue;
-        if (const double gap = norm(local - nearest) + distance(domain, element, nearest);
-            gap < least) {
-          least = gap;
-          add_interpolation(covers_[domain], k, local, best.emplace(Trace{.start = {0}}));
+        if (const double gap = norm(local - inside) + distance(domain, element, inside);
+            gap < std::min(best.distance, membrane_tolerance)) {
+          best = {{.start = {0}}, gap};
+          add_interpolation(covers_[domain], k, local, best.trace);
         }
       }
     }
@@ -97,6 +99,16 @@ public:
     return piece;
   }
 
+  std::unique_ptr<DomainAssembler> assembler(std::size_t) const override {
+    refuse_assembler("cut finite elements", "Use finite elements on a mesh.");
+  }
+
+  void mark_needed(const std::vector<bool> &, std::vector<bool> &is_needed) const override {
+    const Cover &bath = covers_[bath_domain];
+    for (const Index unknown : bath.unknowns)
+      is_needed[bath.first_unknown + unknown] = true;
+  }
+
 private:
   struct Run {
     Index domain;
@@ -131,8 +143,8 @@ private:
 
 } // namespace
 
-std::unique_ptr<Space> make_cut_space(LevelSets sets, std::vector<Cover> covers,
-                                      std::vector<Agglomerates> agglomerates) {
+std::unique_ptr<SearchedSpace> make_cut_space(LevelSets sets, std::vector<Cover> covers,
+                                              std::vector<Agglomerates> agglomerates) {
   return std::make_unique<CutSpace>(std::move(sets), std::move(covers), std::move(agglomerates));
 }
 

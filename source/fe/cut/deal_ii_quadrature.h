@@ -1,19 +1,13 @@
 #pragma once
 
+#include "elements/deal_ii_element.h"
 #include "multilinear.h"
-
-#include <vector>
 
 namespace emi::cut {
 
-struct QuadraturePoint {
-  Point position;
-  double weight;
-};
-
 /// Rules in the unit cube, for where a level set is negative, positive and zero.
 struct CutRules {
-  std::vector<QuadraturePoint> inside, outside, surface;
+  Rule inside, outside, surface;
 };
 
 /// Adds deal.II's rules for the box from `low` to `high`. Several threads may call it at once.

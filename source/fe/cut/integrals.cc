@@ -1,6 +1,8 @@
 #include "integrals.h"
 
 #include "deal_ii_quadrature.h"
+#include "elements/submesh.h"
+#include "elements/weak_forms.h"
 
 #include <emi/parallel/loops.h>
 
@@ -69,34 +71,39 @@ double element_volume(const BackgroundGrid &grid) {
   return grid.spacing[0] * grid.spacing[1] * grid.spacing[2];
 }
 
-VolumeIntegrals integrate(const BackgroundGrid &grid, std::span<const QuadraturePoint> rule,
-                          const Conductivity &sigma) {
-  const int corners = grid.corner_count();
-  VolumeIntegrals sum;
-  for (const auto &[position, share] : rule) {
-    const double weight = share * element_volume(grid);
-    const CornerValues values = basis(position);
-    std::array<Point, 8> gradient{};
-    for (int axis = 0; axis < grid.dimension; ++axis) {
-      const CornerValues slopes = basis(position, 1 << axis);
-      for (int i = 0; i < corners; ++i)
-        gradient[i][axis] = slopes[i] / grid.spacing[axis];
-    }
-    for (int i = 0; i < corners; ++i) {
-      const Point current = weight * conducted(sigma, gradient[i]);
-      sum.volume[i] += weight * values[i];
-      for (int j = 0; j <= i; ++j)
-        sum.stiffness[i][j] += dot(current, gradient[j]);
-    }
+/// Integrates over parts of the grid's elements, which are all alike.
+class PartIntegrator {
+public:
+  explicit PartIntegrator(const BackgroundGrid &grid)
+      : corners_(grid.corner_count()),
+        values_(grid.dimension == 2 ? ElementType::quadrilateral : ElementType::hexahedron, 1,
+                ElementValues::Kind::gradients, {}) {
+    for (unsigned c = 0; c < corners_; ++c)
+      nodes_[vtk_corner(c)] = box_corner({}, grid.spacing, static_cast<int>(c));
   }
-  for (int i = 0; i < corners; ++i)
-    for (int j = 0; j < i; ++j)
-      sum.stiffness[j][i] = sum.stiffness[i][j];
-  return sum;
-}
 
-Facet integrate_facet(const BackgroundGrid &grid, const CutElement &cut,
-                      std::span<const QuadraturePoint> rule) {
+  VolumeIntegrals operator()(const Rule &rule, const Conductivity &sigma) {
+    values_.set_rule(rule);
+    values_.reinit(nodes_);
+    integrals_.integrate(values_, sigma);
+    VolumeIntegrals part;
+    for (unsigned i = 0; i < corners_; ++i) {
+      part.volume[i] = integrals_.volume[vtk_corner(i)];
+      for (unsigned j = 0; j < corners_; ++j)
+        part.stiffness[i * corners_ + j] =
+            integrals_.matrix[vtk_corner(i) * corners_ + vtk_corner(j)];
+    }
+    return part;
+  }
+
+private:
+  unsigned corners_;
+  std::array<Point, 8> nodes_{};
+  ElementValues values_;
+  ElementIntegrals integrals_;
+};
+
+Facet integrate_facet(const BackgroundGrid &grid, const CutElement &cut, const Rule &rule) {
   Facet facet;
   Point moment{};
   for (const auto &[position, weight] : rule) {
@@ -119,30 +126,32 @@ Facet integrate_facet(const BackgroundGrid &grid, const CutElement &cut,
 } // namespace
 
 VolumeIntegrals &VolumeIntegrals::operator-=(const VolumeIntegrals &other) {
-  for (int i = 0; i < 8; ++i) {
-    volume[i] -= other.volume[i];
-    for (int j = 0; j < 8; ++j)
-      stiffness[i][j] -= other.stiffness[i][j];
-  }
+  std::ranges::transform(volume, other.volume, volume.begin(), std::minus());
+  std::ranges::transform(stiffness, other.stiffness, stiffness.begin(), std::minus());
   return *this;
 }
 
 VolumeIntegrals integrate_whole(const BackgroundGrid &grid, const Conductivity &sigma) {
   CornerValues level{};
   std::fill_n(level.begin(), grid.corner_count(), -1);
-  return integrate(grid, rules_of(grid.dimension, level).inside, sigma);
+  return PartIntegrator(grid)(rules_of(grid.dimension, level).inside, sigma);
 }
 
 std::vector<CutIntegrals> integrate_cuts(const BackgroundGrid &grid,
                                          std::span<const CutElement> cuts, const Medium &medium) {
   const VolumeIntegrals whole = integrate_whole(grid, medium.extracellular);
   std::vector<CutIntegrals> integrals(cuts.size());
-  for_tasks(cuts.size(), [&](std::size_t k) {
-    const CutRules rules = rules_of(grid.dimension, cuts[k].level);
-    integrals[k] = {integrate(grid, rules.inside, medium.intracellular), whole,
-                    integrate_facet(grid, cuts[k], rules.surface)};
-    // From the outside's own rule, whose positive weights keep a sliver of bath semi-definite.
-    integrals[k].displaced -= integrate(grid, rules.outside, medium.extracellular);
+  constexpr std::size_t cuts_per_task = 32;
+  for_tasks(run_count(cuts.size(), cuts_per_task), [&](std::size_t run) {
+    PartIntegrator integrate(grid);
+    for (std::size_t k = run * cuts_per_task; k < std::min(cuts.size(), (run + 1) * cuts_per_task);
+         ++k) {
+      const CutRules rules = rules_of(grid.dimension, cuts[k].level);
+      integrals[k] = {integrate(rules.inside, medium.intracellular), whole,
+                      integrate_facet(grid, cuts[k], rules.surface)};
+      // From the outside's own rule, whose positive weights keep a sliver of bath semi-definite.
+      integrals[k].displaced -= integrate(rules.outside, medium.extracellular);
+    }
   });
   return integrals;
 }

@@ -9,8 +9,8 @@ namespace emi::cut {
 
 /// Over the part of an element that lies in one domain.
 struct VolumeIntegrals {
-  std::array<CornerValues, 8> stiffness{};
-  CornerValues volume{}; ///< Of each basis function.
+  std::array<double, 64> stiffness{}; ///< By rows, each as long as the element has corners.
+  CornerValues volume{};              ///< Of each basis function.
 
   VolumeIntegrals &operator-=(const VolumeIntegrals &other);
 };

@@ -12,28 +12,9 @@ inline Point corner_position(int c) {
   return {1.0 * (c & 1), 1.0 * (c >> 1 & 1), 1.0 * (c >> 2 & 1)};
 }
 
-/// Of each basis function, the derivative along the axes whose bits are set in `along`.
-inline CornerValues basis(const Point &p, int along = 0) {
-  std::array<std::array<double, 2>, 3> factor;
-  for (int axis = 0; axis < 3; ++axis)
-    factor[axis] = along >> axis & 1 ? std::array{-1.0, 1.0} : std::array{1 - p[axis], p[axis]};
-  CornerValues result;
-  for (int c = 0; c < 8; ++c)
-    result[c] = factor[0][c & 1] * factor[1][c >> 1 & 1] * factor[2][c >> 2];
-  return result;
-}
-
-inline double value_at(const CornerValues &values, const Point &p, int along = 0) {
-  const CornerValues weights = basis(p, along);
-  double sum = 0;
-  for (int c = 0; c < 8; ++c)
-    sum += weights[c] * values[c];
-  return sum;
-}
-
-inline Point gradient_at(int dimension, const CornerValues &values, const Point &p) {
-  return {value_at(values, p, 1), value_at(values, p, 2),
-          dimension == 3 ? value_at(values, p, 4) : 0};
-}
+/// These three evaluate deal.II's shape functions.
+CornerValues basis(const Point &p);
+double value_at(const CornerValues &values, const Point &p);
+Point gradient_at(int dimension, const CornerValues &values, const Point &p);
 
 } // namespace emi::cut

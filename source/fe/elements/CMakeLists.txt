@@ -1,4 +1,2 @@
-target_sources(emi_fe_libraries PRIVATE deal_ii_assembly.cc)
-target_sources(emi_fe PRIVATE
-  cells.cc reference.cc shape_functions.cc space.cc stiffness.cc submesh.cc summation.cc
-  tissue_parts.cc)
+target_sources(emi_fe_libraries PRIVATE deal_ii_element.cc)
+target_sources(emi_fe PRIVATE cells.cc space.cc submesh.cc summation.cc weak_forms.cc)

@@ -29,28 +29,6 @@ void measure(std::span<const Point> position, std::span<const double> volume, Ce
       cell.centroid[axis] += volume[i] / cell.volume * position[i][axis];
 }
 
-std::vector<Index> list_cells(std::span<const Tag> numbers, std::span<const Index> first_unknown,
-                              std::span<const Index> original, Tissue &tissue) {
-  std::vector<Index> originals;
-  for (Index c = 0; c < numbers.size(); ++c) {
-    const Index shape = original[c] == no_index ? no_index
-                        : original[c] == c      ? static_cast<Index>(originals.size())
-                                                : tissue.cells[original[c]].shape;
-    tissue.cells.push_back({numbers[c], shape, first_unknown[c + 1]});
-    if (original[c] == c)
-      originals.push_back(c);
-  }
-  return originals;
-}
-
-void measure_cells(std::span<const Stiffness> shapes, Tissue &tissue,
-                   const std::function<std::span<const Point>(std::size_t cell)> &position_of) {
-  for_tasks(tissue.cells.size(), [&](std::size_t c) {
-    if (Cell &cell = tissue.cells[c]; cell.shape != no_index)
-      measure(position_of(c), shapes[cell.shape].volume, cell);
-  });
-}
-
 void require_contact(const Tissue &tissue, const Place &place,
                      const std::function<CellComponents(std::size_t cell)> &components_of) {
   std::size_t size = 0;

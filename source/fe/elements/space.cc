@@ -1,8 +1,10 @@
 #include "space.h"
 
-#include "shape_functions.h"
-
+#include <emi/geometry/box_tree.h>
 #include <emi/parallel/loops.h>
+#include <emi/tissue/domain_assembler.h>
+
+#include <cassert>
 
 namespace emi {
 namespace {
@@ -13,68 +15,31 @@ constexpr std::size_t elements_per_piece = std::size_t{1} << 17;
 /// mesh's size, allows for coordinates typed with six digits; the second is of the element's size.
 constexpr double typing_error = 1e-5, largest_miss = 0.05;
 
-/// Appends elements [first, last) of a submesh, and returns the submesh's number for each new node.
-std::vector<Index> draw_submesh(const Submesh &submesh, std::size_t first, std::size_t last,
-                                Piece &piece) {
-  const Index *corners = submesh.corners.data();
-  const std::size_t count = corner_count(submesh.type);
-  return append_elements(submesh.type, submesh.nodes,
-                         {corners + first * count, corners + last * count}, piece);
-}
-
-/// Each node is an unknown.
-class LinearSpace final : public DomainSpace {
-public:
-  LinearSpace(Domain domain, Index first_unknown)
-      : domain_(std::move(domain)), first_unknown_(first_unknown) {}
-
-  std::size_t element_count() const override { return domain_.own_elements(); }
-  Box box(std::size_t e) const override { return box_of(domain_.submesh(), e); }
-
-  Located locate(std::size_t e, const Point &point) const override {
-    const Submesh &submesh = domain_.submesh();
-    const std::span<const Index> corners = submesh.element(e);
-    const Projection projection = project(submesh.type, submesh.nodes, corners, point);
-    Located located{{.start = {0, corners.size()}}, projection.distance};
-    for (std::size_t k = 0; k < corners.size(); ++k) {
-      located.trace.index.push_back(first_unknown_ + corners[k]);
-      located.trace.weight.push_back(projection.shape[k]);
-    }
-    return located;
-  }
-
-  void draw(std::size_t first, std::size_t last, Piece &piece) const override {
-    for (const Index node : draw_submesh(domain_.submesh(), first, last, piece))
-      piece.values.index.push_back(first_unknown_ + node);
-  }
-
-private:
-  Domain domain_;
-  Index first_unknown_;
-};
+/// A domain's elements, in an order that keeps neighbours together, are searched in runs: a box for
+/// each element would take more memory than the mesh.
+constexpr std::size_t elements_per_box = 32;
 
 class ElementSpace final : public SearchedSpace {
 public:
   ElementSpace(std::vector<std::unique_ptr<DomainSpace>> domains, MembraneSurface membrane,
                Trace membrane_values, double diameter)
       : domains_(std::move(domains)), membrane_(std::move(membrane)),
-        membrane_values_(std::move(membrane_values)), elements_(domains_.size()),
-        tolerance_(typing_error * diameter) {
-    for_tasks(domains_.size(), [&](std::size_t d) {
-      const DomainSpace &domain = *domains_[d];
-      elements_[d] = {domain.element_count(), [&](std::size_t e) { return domain.box(e); }};
-    });
-    cells_ = {domains_.size() - 1, [&](std::size_t c) { return elements_[c + 1].box(); }};
+        membrane_values_(std::move(membrane_values)), tolerance_(typing_error * diameter) {
+    bath_boxes_ = box_runs(0, 1);
+    cell_boxes_ = box_runs(1, domains_.size());
     bath_pieces_ = group_runs(0, 1);
     cell_pieces_ = group_runs(1, domains_.size());
   }
 
   DomainSpace::Located nearest(Region region, const Point &point) const override {
-    DomainSpace::Located found{.distance = Box::far};
-    if (region == Region::extracellular)
-      search(bath_domain, point, found);
-    else if (region == Region::intracellular)
-      cells_.for_near(point, tolerance_, [&](std::size_t c) { search(c + 1, point, found); });
+    DomainSpace::Located found{.distance = INFINITY};
+    const BoxedRuns &boxes = region == Region::extracellular ? bath_boxes_ : cell_boxes_;
+    std::vector<Index> near;
+    if (region != Region::membrane)
+      boxes.tree.overlapping(box_around(point, tolerance_), [&](Index k) { near.push_back(k); });
+    std::ranges::sort(near);
+    for (const Index k : near)
+      search(boxes.runs[k], point, found);
     return found;
   }
 
@@ -87,49 +52,86 @@ public:
     if (region == Region::membrane)
       return membrane_piece(k);
     Piece piece;
-    for (const auto [d, run] : pieces_of(region)[k]) {
-      const std::size_t first = run * elements_per_piece;
-      domains_[d]->draw(first, std::min(first + elements_per_piece, domains_[d]->element_count()),
-                        piece);
-      if (d != bath_domain)
-        piece.cell.resize(piece.corners.size() / corner_count(piece.type),
-                          static_cast<Index>(d - 1));
+    for (const Run &run : pieces_of(region)[k]) {
+      const auto [first, last] = elements_of(run, elements_per_piece);
+      domains_[run.domain]->draw(first, last, piece);
+      if (run.domain != bath_domain)
+        piece.cell.resize(piece.corners.size() / corner_count(piece.type), run.domain - 1);
     }
     return piece;
   }
 
+  std::unique_ptr<DomainAssembler> assembler(std::size_t domain) const override {
+    assert(domain < domains_.size());
+    return domains_[(domain + 1) % domains_.size()]->assembler();
+  }
+
+  void mark_needed(const std::vector<bool> &is_own, std::vector<bool> &is_needed) const override {
+    domains_[bath_domain]->mark_needed(is_own, is_needed);
+  }
+
 private:
-  /// Up to elements_per_piece elements of one domain.
+  /// Of one domain's elements.
   struct Run {
-    std::size_t domain, number;
+    Index domain, number;
   };
   using Pieces = std::vector<std::vector<Run>>;
 
-  void search(std::size_t d, const Point &point, DomainSpace::Located &nearest) const {
-    elements_[d].for_near(point, tolerance_, [&](std::size_t e) {
-      const Box box = domains_[d]->box(e);
-      const double allowed = std::min(tolerance_, largest_miss * box.diameter());
-      if (!box.is_near(point, allowed))
-        return;
-      DomainSpace::Located located = domains_[d]->locate(e, point);
+  struct BoxedRuns {
+    std::vector<Run> runs; ///< Of elements_per_box.
+    BoxTree tree;
+  };
+
+  /// The first element, and the one after the last.
+  std::pair<std::size_t, std::size_t> elements_of(const Run &run, std::size_t length) const {
+    return {run.number * length,
+            std::min((run.number + 1) * length, domains_[run.domain]->element_count())};
+  }
+
+  BoxedRuns box_runs(Index first_domain, std::size_t end_domain) const {
+    std::vector<Run> runs;
+    for (Index d = first_domain; d < end_domain; ++d)
+      for (Index k = 0; k < run_count(domains_[d]->element_count(), elements_per_box); ++k)
+        runs.push_back({d, k});
+    std::vector<BoundingBox> boxes(runs.size());
+    for_chunks(runs.size(), [&](std::size_t begin, std::size_t end) {
+      for (std::size_t k = begin; k < end; ++k) {
+        const DomainSpace &domain = *domains_[runs[k].domain];
+        const auto [first, last] = elements_of(runs[k], elements_per_box);
+        boxes[k] = domain.box(first);
+        for (std::size_t e = first + 1; e < last; ++e)
+          boxes[k] = joined(boxes[k], domain.box(e));
+      }
+    });
+    return {std::move(runs), BoxTree(boxes)};
+  }
+
+  void search(const Run &run, const Point &point, DomainSpace::Located &nearest) const {
+    const DomainSpace &domain = *domains_[run.domain];
+    for (auto [e, last] = elements_of(run, elements_per_box); e < last; ++e) {
+      const BoundingBox box = domain.box(e);
+      const double allowed = std::min(tolerance_, largest_miss * diameter(box));
+      if (!overlap(box, box_around(point, allowed)))
+        continue;
+      DomainSpace::Located located = domain.locate(e, point);
       const double rounding = 1e-8 * allowed;
       if (located.distance < rounding)
         located.distance = 0;
       if (!(located.distance <= std::min(allowed, nearest.distance + rounding)))
-        return;
+        continue;
       if (located.distance < nearest.distance - rounding ||
           std::ranges::min(located.trace.index) < std::ranges::min(nearest.trace.index))
         nearest = std::move(located);
-    });
+    }
   }
 
   /// Cuts large domains, and gathers small ones.
-  Pieces group_runs(std::size_t first_domain, std::size_t end_domain) const {
+  Pieces group_runs(Index first_domain, std::size_t end_domain) const {
     Pieces pieces;
     std::size_t room = 0;
-    for (std::size_t d = first_domain; d < end_domain; ++d) {
+    for (Index d = first_domain; d < end_domain; ++d) {
       const std::size_t count = domains_[d]->element_count();
-      for (std::size_t run = 0; run < run_count(count, elements_per_piece); ++run) {
+      for (Index run = 0; run < run_count(count, elements_per_piece); ++run) {
         const std::size_t length = std::min(elements_per_piece, count - run * elements_per_piece);
         if (length > room) {
           pieces.emplace_back();
@@ -150,7 +152,10 @@ private:
     const std::size_t first = k * elements_per_piece;
     const std::size_t last = std::min(first + elements_per_piece, membrane_.element_count());
     Piece piece{.cell = {membrane_.cell.data() + first, membrane_.cell.data() + last}};
-    std::vector<Index> nodes = draw_submesh(membrane_, first, last, piece);
+    const Index *corners = membrane_.corners.data();
+    const std::size_t count = corner_count(membrane_.type);
+    std::vector<Index> nodes = append_elements(
+        membrane_.type, membrane_.nodes, {corners + first * count, corners + last * count}, piece);
     if (membrane_values_.index.empty()) {
       piece.values.index = std::move(nodes);
       return piece;
@@ -169,13 +174,18 @@ private:
   std::vector<std::unique_ptr<DomainSpace>> domains_;
   MembraneSurface membrane_;
   Trace membrane_values_;
-  std::vector<BoxTree> elements_; ///< Of each domain.
-  BoxTree cells_;
+  BoxedRuns bath_boxes_, cell_boxes_;
   double tolerance_;
   Pieces bath_pieces_, cell_pieces_;
 };
 
 } // namespace
+
+void SearchedSpace::mark_needed(const std::vector<bool> &, std::vector<bool> &is_needed) const {
+  for (std::size_t k = 0; k < piece_count(Region::extracellular); ++k)
+    for (const Index unknown : piece(Region::extracellular, k).values.index)
+      is_needed[unknown] = true;
+}
 
 std::vector<Index> append_elements(ElementType type, std::span<const Point> nodes,
                                    std::vector<Index> corners, Piece &piece) {
@@ -202,15 +212,6 @@ std::unique_ptr<SearchedSpace> make_space(std::vector<std::unique_ptr<DomainSpac
                                           double diameter) {
   return std::make_unique<ElementSpace>(std::move(domains), std::move(membrane),
                                         std::move(membrane_values), diameter);
-}
-
-std::unique_ptr<SearchedSpace> make_space(std::vector<Domain> domains,
-                                          std::vector<Index> first_unknown,
-                                          MembraneSurface membrane, double diameter) {
-  std::vector<std::unique_ptr<DomainSpace>> spaces;
-  for (std::size_t d = 0; d < domains.size(); ++d)
-    spaces.push_back(std::make_unique<LinearSpace>(std::move(domains[d]), first_unknown[d]));
-  return make_space(std::move(spaces), std::move(membrane), {}, diameter);
 }
 
 } // namespace emi

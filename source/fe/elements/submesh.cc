@@ -88,14 +88,6 @@ ExtractedMesh cut_out(ElementType type, std::span<const Point> nodes, std::vecto
   return part;
 }
 
-ExtractedMesh cut_out(const Submesh &submesh, std::size_t run, std::size_t length) {
-  const std::size_t stride = length * corner_count(submesh.type);
-  const Index *corners = submesh.corners.data();
-  return cut_out(
-      submesh.type, submesh.nodes,
-      {corners + run * stride, corners + std::min(submesh.corners.size(), (run + 1) * stride)});
-}
-
 std::vector<Index> connected_components(std::size_t size, std::span<const Index> nodes,
                                         std::size_t per_element) {
   DisjointSets sets(size);

@@ -27,9 +27,6 @@ struct ExtractedMesh : Submesh {
 /// The elements with these corners, which index `nodes`.
 ExtractedMesh cut_out(ElementType type, std::span<const Point> nodes, std::vector<Index> corners);
 
-/// Run number `run`, when a submesh's elements are cut into runs of `length`.
-ExtractedMesh cut_out(const Submesh &submesh, std::size_t run, std::size_t length);
-
 inline std::size_t run_count(std::size_t size, std::size_t length) {
   return (size + length - 1) / length;
 }
@@ -37,10 +34,6 @@ inline std::size_t run_count(std::size_t size, std::size_t length) {
 /// The connected component of each node, numbered by their first nodes.
 std::vector<Index> connected_components(std::size_t size, std::span<const Index> nodes,
                                         std::size_t per_element);
-
-inline std::vector<Index> connected_components(const Submesh &submesh) {
-  return connected_components(submesh.nodes.size(), submesh.corners, corner_count(submesh.type));
-}
 
 /// The bath or one cell. A node on an interface is in each domain that touches it.
 class Domain {

@@ -1,15 +1,26 @@
 #include "summation.h"
 
+#include <emi/linear/stacking.h>
 #include <emi/parallel/loops.h>
 
+#include <cassert>
 #include <cmath>
 #include <numeric>
 #include <utility>
 
+// Each run of elements is summed into a small matrix of its own, and each row of the whole then
+// gathers its terms from the runs in their order. So no two threads write one entry, and no
+// colouring of the elements is needed.
 namespace emi {
 namespace {
 
 constexpr std::size_t rows_per_task = 8192;
+
+/// The integrals over one run of elements. Its rows are not sorted.
+struct Contribution {
+  std::vector<Index> node; ///< Of each row and column; ascending.
+  Stiffness stiffness;
+};
 
 struct Entry {
   Index column;
@@ -24,11 +35,11 @@ void add_entry(std::vector<Entry> &row, const Entry &entry) {
     row.insert(at, entry);
 }
 
-/// Sums the contributions of a submesh's runs, in their order.
+/// Sums the contributions of all runs, in their order.
 class Summation {
 public:
-  Summation(std::span<const Contribution> parts, std::size_t size)
-      : first_(size + 1), diagonal_(size), volume_(size) {
+  Summation(std::span<const Contribution> parts, std::size_t size, Rows rows)
+      : rows_(rows), first_(size + 1), diagonal_(size), volume_(size) {
     for (const Contribution &part : parts)
       for (const Index node : part.node)
         ++first_[node];
@@ -50,7 +61,7 @@ public:
   Stiffness result() && {
     std::vector<SparseMatrix> blocks(run_count(volume_.size(), rows_per_task));
     for_tasks(blocks.size(), [&](std::size_t b) { blocks[b] = block(b); });
-    return {stacked(blocks), std::move(volume_)};
+    return {stacked(blocks, volume_.size()), std::move(volume_)};
   }
 
 private:
@@ -66,54 +77,39 @@ private:
         for (std::size_t k = a.start[local]; k < a.start[local + 1]; ++k)
           add_entry(entries, {part->node[a.column[k]], a.value[k]});
       }
-      append_row(row, entries, rows);
+      if (rows_ == Rows::balanced)
+        balance(row, entries);
+      for (const auto [column, value] : entries) {
+        rows.column.push_back(column);
+        rows.value.push_back(value);
+      }
+      rows.start.push_back(rows.value.size());
     }
     return rows;
   }
 
   /// Leaves out what cancels to rounding, as the six nearest neighbours do in a grid of cubes.
-  void append_row(std::size_t row, std::span<const Entry> entries, SparseMatrix &rows) const {
-    std::size_t diagonal = 0;
+  void balance(std::size_t row, std::vector<Entry> &entries) const {
+    std::erase_if(entries, [&](const Entry &entry) {
+      return entry.column != row &&
+             !(std::abs(entry.value) > 1e-11 * std::min(diagonal_[row], diagonal_[entry.column]));
+    });
     double sum = 0;
-    for (const auto [column, value] : entries) {
-      if (column == row)
-        diagonal = rows.value.size();
-      else if (std::abs(value) > 1e-11 * std::min(diagonal_[row], diagonal_[column]))
-        sum += value;
-      else
-        continue;
-      rows.column.push_back(column);
-      rows.value.push_back(value);
-    }
-    rows.value[diagonal] = -sum;
-    rows.start.push_back(rows.value.size());
+    for (const auto [column, value] : entries)
+      sum += column == row ? 0 : value;
+    const auto diagonal = std::ranges::find(entries, row, &Entry::column);
+    assert(diagonal != entries.end() && "each unknown is in an element");
+    diagonal->value = -sum;
   }
 
-  SparseMatrix stacked(std::span<SparseMatrix> blocks) const {
-    SparseMatrix a{.columns = volume_.size()};
-    std::size_t entries = 0;
-    for (const SparseMatrix &rows : blocks)
-      entries += rows.value.size();
-    a.column.reserve(entries);
-    a.value.reserve(entries);
-    for (SparseMatrix &rows : blocks) {
-      for (std::size_t row = 1; row < rows.start.size(); ++row)
-        a.start.push_back(a.value.size() + rows.start[row]);
-      a.column.insert(a.column.end(), rows.column.begin(), rows.column.end());
-      a.value.insert(a.value.end(), rows.value.begin(), rows.value.end());
-      rows = {};
-    }
-    return a;
-  }
-
+  Rows rows_;
   /// Each row's terms, as compressed rows.
   std::vector<std::size_t> first_;
   std::vector<std::pair<const Contribution *, Index>> sources_;
   std::vector<double> diagonal_, volume_;
 };
 
-} // namespace
-
+/// Zeros, with an entry for each pair of unknowns that share an element. Rows are not sorted.
 SparseMatrix pattern_of(std::size_t size, std::span<const Index> unknowns,
                         std::size_t per_element) {
   const auto element = [&](std::size_t e) {
@@ -140,8 +136,50 @@ SparseMatrix pattern_of(std::size_t size, std::span<const Index> unknowns,
   return a;
 }
 
-Stiffness sum_contributions(std::span<const Contribution> parts, std::size_t size) {
-  return Summation(parts, size).result();
+Contribution sum_run(std::span<const Index> unknowns, std::size_t per_element, std::size_t first,
+                     std::size_t last, const IntegrateRun &integrate) {
+  std::vector<Index> local(unknowns.data() + first * per_element,
+                           unknowns.data() + last * per_element);
+  Contribution sum{compact(local)};
+  sum.stiffness = {pattern_of(sum.node.size(), local, per_element),
+                   std::vector<double>(sum.node.size())};
+  SparseMatrix &a = sum.stiffness.matrix;
+
+  std::vector<std::size_t> entry_of(sum.node.size());
+  const Index *rows = local.data();
+  integrate(first, last, [&](std::span<const double> matrix, std::span<const double> volume) {
+    assert(matrix.size() == per_element * per_element && volume.size() == per_element);
+    for (std::size_t i = 0; i < per_element; ++i) {
+      sum.stiffness.volume[rows[i]] += volume[i];
+      for (std::size_t k = a.start[rows[i]], end = a.start[rows[i] + 1]; k < end; ++k)
+        entry_of[a.column[k]] = k;
+      for (std::size_t j = 0; j < per_element; ++j)
+        a.value[entry_of[rows[j]]] += matrix[i * per_element + j];
+    }
+    rows += per_element;
+  });
+  assert(rows == local.data() + local.size());
+  return sum;
+}
+
+} // namespace
+
+Stiffness sum_elements(std::size_t size, std::span<const Index> unknowns, std::size_t per_element,
+                       Rows rows, const IntegrateRun &integrate) {
+  const std::size_t count = unknowns.size() / per_element;
+  std::vector<Contribution> parts(run_count(count, elements_per_run));
+  for_tasks(parts.size(), [&](std::size_t run) {
+    parts[run] = sum_run(unknowns, per_element, run * elements_per_run,
+                         std::min(count, (run + 1) * elements_per_run), integrate);
+  });
+  return Summation(parts, size, rows).result();
+}
+
+SparseMatrix balanced(SparseMatrix stiffness) {
+  const std::size_t size = stiffness.rows();
+  Contribution whole{std::vector<Index>(size), {std::move(stiffness), std::vector<double>(size)}};
+  std::iota(whole.node.begin(), whole.node.end(), 0);
+  return Summation({&whole, 1}, size, Rows::balanced).result().matrix;
 }
 
 } // namespace emi

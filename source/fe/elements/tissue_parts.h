@@ -13,7 +13,4 @@ struct TissueParts {
   std::unique_ptr<SearchedSpace> space;
 };
 
-/// Of a whole mesh.
-Tissue whole_tissue(TissueParts parts, const ElementSettings &settings, Log &log);
-
 } // namespace emi

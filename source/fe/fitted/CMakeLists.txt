@@ -1,4 +1,4 @@
 target_sources(emi_fe PRIVATE
-  congruence.cc divided_mesh.cc face_rule.cc finite_elements.cc fixed_faces.cc forms.cc
-  interface.cc interface_points.cc lagrange.cc linear_form.cc mesh_of.cc raviart_thomas.cc
+  assembler.cc congruence.cc contacts.cc divided_mesh.cc face_rule.cc finite_elements.cc
+  fixed_faces.cc interface_points.cc lagrange.cc lumped_interface.cc mesh_of.cc raviart_thomas.cc
   unknowns.cc)

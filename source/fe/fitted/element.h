@@ -1,6 +1,7 @@
 #pragma once
 
 #include "elements/space.h"
+#include "elements/summation.h"
 #include "unknowns.h"
 
 namespace emi {
@@ -12,6 +13,16 @@ struct Conductor {
   Index first_unknown = 0; ///< In the tissue's numbering.
 };
 
+/// Room for the nodes of any element.
+using ElementNodes = std::array<Point, 27>;
+
+/// Copies the points with these numbers to the start of `nodes`.
+inline std::span<const Point> gather(std::span<const Point> points, std::span<const Index> which,
+                                     ElementNodes &nodes) {
+  std::ranges::transform(which, nodes.begin(), [&](Index k) { return points[k]; });
+  return {nodes.data(), which.size()};
+}
+
 /// A kind of finite element. Its functions may be called from several threads at once.
 class Element {
 public:
@@ -19,16 +30,17 @@ public:
 
   std::vector<CornerSet> sites; ///< Of its unknowns.
 
-  /// Adds element e's symmetric matrix, by rows, and the integral of each basis function.
-  virtual void integrate(const Conductor &conductor, std::size_t e, std::span<double> matrix,
-                         std::span<double> volume) const = 0;
+  /// Adds the symmetric matrices of the elements [first, last).
+  virtual void integrate(const Conductor &conductor, std::size_t first, std::size_t last,
+                         const AddElement &add) const = 0;
 
   // As in DomainSpace.
-  virtual Box box(const Conductor &conductor, std::size_t e) const = 0;
+  virtual BoundingBox box(const Conductor &conductor, std::size_t e) const;
   virtual DomainSpace::Located locate(const Conductor &conductor, std::size_t e,
                                       const Point &point) const = 0;
   virtual void draw(const Conductor &conductor, std::size_t first, std::size_t last,
                     Piece &piece) const = 0;
+  virtual std::unique_ptr<DomainAssembler> assembler(const Conductor &conductor) const = 0;
 };
 
 /// Isoparametric: its shape is that of its unknowns' positions.

@@ -1,28 +1,38 @@
 #include "face_rule.h"
 
+#include "elements/weak_forms.h"
+
+#include <cassert>
+
+// The order of a rule's points is that of the membrane's states in a checkpoint.
 namespace emi {
 namespace {
 
 void add_point(FaceRule &rule, const WeightedPoint &point, CornerSet shared) {
-  std::vector<double> trace;
-  for (const LocalNodes::Value &shape : shapes_at(rule.nodes, point.at))
-    trace.push_back(shape.value);
-  rule.points.push_back({point.at, shared, {point}, std::move(trace)});
+  rule.points.push_back(
+      {point.at, shared, {point}, shape_values(rule.nodes.type, rule.nodes.degree, point.at)});
+}
+
+/// By x and then y; on a triangle, by orbit and then by the distance from the centroid along each.
+Rule sorted(ElementType face, Rule rule) {
+  std::ranges::sort(rule, {}, [&](const WeightedPoint &point) {
+    const auto rounded = [](double x) { return std::lround(1e6 * std::abs(x)); };
+    const bool is_triangle = face == ElementType::triangle;
+    const double origin = is_triangle ? 1.0 / 3 : 0;
+    return std::array{is_triangle ? rounded(point.weight) : 0, rounded(point.at[0] - origin),
+                      rounded(point.at[1] - origin)};
+  });
+  return rule;
 }
 
 /// The nodes of degree 2, with positive weights that are exact to degree 3: Simpson's rule along
 /// each axis. A triangle's corners would have no weight, so it gets its centroid as well.
 void add_nodes(FaceRule &rule) {
   const LocalNodes &nodes = rule.nodes;
-  const bool is_triangle = nodes.type == ElementType::triangle;
-  for (std::size_t k = 0; k < nodes.size(); ++k) {
-    const int corners = std::popcount(nodes.sets[k]);
-    const double weight = is_triangle ? (corners == 1 ? 1.0 / 40 : 1.0 / 15)
-                                      : corners * corners / std::pow(6.0, dimension_of(nodes.type));
-    add_point(rule, {nodes.positions[k], weight}, corners <= 2 ? nodes.sets[k] : 0);
-  }
-  if (is_triangle)
-    add_point(rule, {{1.0 / 3, 1.0 / 3, 0}, 9.0 / 40}, 0);
+  const Rule nodal = quadratic_nodal_rule(nodes.type, nodes.type == ElementType::triangle);
+  for (std::size_t k = 0; k < nodal.size(); ++k)
+    add_point(rule, nodal[k],
+              k < nodes.size() && std::popcount(nodes.sets[k]) <= 2 ? nodes.sets[k] : 0);
   rule.to_nodes.resize(nodes.size() * rule.points.size());
   for (std::size_t k = 0; k < nodes.size(); ++k)
     rule.to_nodes[k * rule.points.size() + k] = 1;
@@ -32,23 +42,16 @@ void add_nodes(FaceRule &rule) {
 /// 0 at the others are then orthogonal: they are the multiplier's basis, and its mass is diagonal.
 void add_gauss_points(FaceRule &rule) {
   const LocalNodes &nodes = rule.nodes;
-  if (nodes.type != ElementType::triangle) {
-    for (const WeightedPoint &point : gauss_rule(nodes.type, nodes.degree + 1))
-      add_point(rule, point, 0);
-  } else if (nodes.degree == 1) {
-    const LocalNodes quadratic(nodes.type);
-    for (std::size_t k = nodes.size(); k < quadratic.size(); ++k)
-      add_point(rule, {quadratic.positions[k], 1.0 / 6}, quadratic.sets[k]);
+  if (nodes.type == ElementType::triangle && nodes.degree == 1) {
+    // The middles of the edges, which neighbours share.
+    const Rule nodal = quadratic_nodal_rule(nodes.type, false);
+    for (std::size_t k = nodes.size(); k < nodal.size(); ++k)
+      add_point(rule, nodal[k], LocalNodes(nodes.type).sets[k]);
   } else {
-    // The symmetric rule of degree 4: two orbits of three points.
-    for (const double sign : {-1.0, 1.0}) {
-      const double root = std::sqrt(10.0);
-      const double a = (8 - root + sign * std::sqrt(38 - 44 * std::sqrt(0.4))) / 18;
-      const double weight = (620 + sign * std::sqrt(213125 - 53320 * root)) / 7440;
-      for (const Point &at : {Point{a, a, 0}, Point{a, 1 - 2 * a, 0}, Point{1 - 2 * a, a, 0}})
-        add_point(rule, {at, weight}, 0);
-    }
+    for (const WeightedPoint &point : sorted(nodes.type, gauss_rule(nodes.type, 2 * nodes.degree)))
+      add_point(rule, point, 0);
   }
+  assert(rule.points.size() == nodes.size());
   for (const FaceRule::RulePoint &point : rule.points)
     for (const double value : point.trace)
       rule.to_nodes.push_back(value);
@@ -61,7 +64,7 @@ void add_middle(FaceRule &rule, bool is_single_dimensional) {
   const LocalNodes &nodes = rule.nodes;
   rule.sites = {(1U << nodes.size()) - 1};
   rule.points = {{.at = middle_of(rule.sites[0], [&](int k) { return nodes.positions[k]; }),
-                  .samples = gauss_rule(nodes.type, 2),
+                  .samples = stiffness_rule(nodes.type, 1),
                   .trace = {1}}};
   rule.is_harmonic = is_single_dimensional;
   rule.to_nodes.assign(nodes.size(), 1);
@@ -76,7 +79,7 @@ FaceRule face_rule(ElementType face, const ElementSettings &settings) {
     add_middle(rule, settings.is_single_dimensional);
   else if (settings.formulation == Formulation::multiplier)
     add_gauss_points(rule);
-  else
+  else if (settings.degree == 2)
     add_nodes(rule);
   return rule;
 }

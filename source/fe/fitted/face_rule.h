@@ -1,7 +1,9 @@
 #pragma once
 
-#include "elements/reference.h"
+#include "elements/deal_ii_element.h"
 #include "keys.h"
+
+#include <emi/geometry/local_nodes.h>
 
 namespace emi {
 
@@ -14,8 +16,8 @@ struct FaceRule {
     Point at;
     /// The corner or edge on which it lies, and which neighbouring faces share; else 0.
     CornerSet shared = 0;
-    std::vector<WeightedPoint> samples; ///< Measure its area.
-    std::vector<double> trace;          ///< From the sites.
+    Rule samples;              ///< Measure its area.
+    std::vector<double> trace; ///< From the sites.
   };
   std::vector<RulePoint> points;
   /// Whether the area is the harmonic mean of the samples' stretches.
@@ -24,6 +26,7 @@ struct FaceRule {
   std::vector<double> to_nodes;
 };
 
+/// That of the primal form of degree 1 has no points, which lump_interface() places.
 FaceRule face_rule(ElementType face, const ElementSettings &settings);
 
 } // namespace emi

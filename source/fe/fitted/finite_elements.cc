@@ -1,7 +1,7 @@
 #include <emi/fe/finite_elements.h>
 
-#include "forms.h"
-#include "linear_form.h"
+#include "assembler.h"
+#include "ranks/joining.h"
 
 namespace emi {
 
@@ -10,11 +10,9 @@ Tissue discretise_finite_elements(Geometry geometry, const Medium &medium, const
   const ElementSettings settings = read_element_settings(root);
   const Place place = root.place();
   DividedMesh divided = divide_mesh(std::move(geometry), medium, settings, place, log);
-  if (settings.is_linear_primal())
-    return whole_tissue(discretise_linear(std::move(divided), medium, place), settings, log);
   describe_form(one_process(), divided.mesh, settings, log);
-  TissueParts parts = discretise_form(std::move(divided), medium, settings, place);
-  return whole_tissue(std::move(parts), settings, log);
+  TissueParts parts = assemble_parts(std::move(divided), medium, settings, place);
+  return finish_tissue(one_process(), std::move(parts), {}, settings, log).tissue;
 }
 
 } // namespace emi

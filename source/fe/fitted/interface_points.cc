@@ -1,5 +1,8 @@
 #include "interface_points.h"
 
+#include "contacts.h"
+#include "fixed_faces.h"
+
 #include <map>
 #include <unordered_map>
 
@@ -22,17 +25,22 @@ private:
   std::unordered_map<std::uint64_t, Index> numbers_;
 };
 
+Rule all_samples(const FaceRule &rule) {
+  Rule samples;
+  for (const FaceRule::RulePoint &point : rule.points)
+    samples.insert(samples.end(), point.samples.begin(), point.samples.end());
+  return samples;
+}
+
 class Builder {
 public:
   Builder(const DividedMesh &divided, std::span<const Conductor> conductors, const FaceRule &rule)
       : mesh_(divided.mesh), tags_(mesh_), is_label_(divided.holds_labels), conductors_(conductors),
-        rule_(rule), children_(rule.nodes.children()) {
-    for (const FaceRule::RulePoint &point : rule.points) {
-      Tables &tables = tables_.emplace_back(Tables{
-          shapes_at(rule.nodes, point.at), shapes_at(LocalNodes(rule.nodes.type, 1), point.at)});
-      for (const WeightedPoint &sample : point.samples)
-        tables.samples.push_back(shapes_at(rule.nodes, sample.at));
-    }
+        rule_(rule), children_(rule.nodes.children()),
+        values_(rule.nodes.type, rule.nodes.degree, ElementValues::Kind::face, all_samples(rule)) {
+    for (const FaceRule::RulePoint &point : rule.points)
+      tables_.push_back({shape_values(rule.nodes.type, rule.nodes.degree, point.at),
+                         shape_values(rule.nodes.type, 1, point.at)});
     for (const NamedField &field : mesh_.node_fields)
       interface_.fields.push_back({field.name});
     interface_.inner.start = interface_.outer.start = {0};
@@ -76,8 +84,7 @@ public:
 private:
   /// The shape functions at one of the rule's points.
   struct Tables {
-    Shapes own, linear;
-    std::vector<Shapes> samples;
+    std::vector<double> own, linear;
   };
 
   void add_face(const SharedFaces &contact, const Face &face, SharedNumbers &point_numbers,
@@ -87,11 +94,12 @@ private:
     for (std::size_t k = 0; k < rule_.nodes.size(); ++k)
       nodes.push_back(k < face.nodes().size()
                           ? mesh_.nodes[face.corners[k]]
-                          : inner.position[inner.at(face.nodes(), rule_.nodes.sets[k])]);
+                          : inner.positions()[inner.at(face.nodes(), rule_.nodes.sets[k])]);
     const std::vector<Index> inside = unknowns_on(face, contact.inner);
     const std::vector<Index> outside = unknowns_on(face, contact.outer);
     const std::vector<Tag> tags = tags_.of(face);
 
+    values_.reinit(nodes);
     std::vector<Index> points;
     double face_area = 0;
     for (std::size_t k = 0; k < rule_.points.size(); ++k) {
@@ -106,7 +114,7 @@ private:
         add_row(rule_.points[k].trace, outside, interface_.outer);
         add_fields(face, tables_[k].linear);
       }
-      const double area = area_of(k, nodes);
+      const double area = area_of(k);
       interface_.area[p] += area;
       for (const Tag tag : tags)
         tagged_area_[tag][p] += area;
@@ -130,23 +138,25 @@ private:
   /// Exactly a node's, where it is one: a user's Where may test it for equality.
   Point position_of(std::size_t k, std::span<const Point> nodes) const {
     const auto node = std::ranges::find(rule_.nodes.positions, rule_.points[k].at);
-    return node != rule_.nodes.positions.end()
-               ? nodes[node - rule_.nodes.positions.begin()]
-               : nodes[0] + map_point(tables_[k].own, nodes).position;
+    if (node != rule_.nodes.positions.end())
+      return nodes[node - rule_.nodes.positions.begin()];
+    Point offset{};
+    for (std::size_t i = 1; i < nodes.size(); ++i)
+      offset = offset + tables_[k].own[i] * (nodes[i] - nodes[0]);
+    return nodes[0] + offset;
   }
 
-  double area_of(std::size_t k, std::span<const Point> nodes) const {
-    double weight = 0, stretches = 0, reciprocals = 0;
-    for (std::size_t s = 0; s < tables_[k].samples.size(); ++s) {
-      const std::array<Point, 3> tangent = map_point(tables_[k].samples[s], nodes).tangent;
-      const double stretch =
-          norm(mesh_.dimension() == 2 ? tangent[0] : cross(tangent[0], tangent[1]));
-      const double share = rule_.points[k].samples[s].weight;
-      weight += share;
-      stretches += share * stretch;
-      reciprocals += share / stretch;
+  /// On the present face. All points have equally many samples.
+  double area_of(std::size_t k) const {
+    const Rule &samples = rule_.points[k].samples;
+    double weight = 0, area = 0, reciprocals = 0;
+    for (std::size_t s = 0; s < samples.size(); ++s) {
+      const double part = values_.weight(k * samples.size() + s);
+      weight += samples[s].weight;
+      area += part;
+      reciprocals += samples[s].weight * samples[s].weight / part;
     }
-    return rule_.is_harmonic ? weight * weight / reciprocals : stretches;
+    return rule_.is_harmonic ? weight * weight / reciprocals : area;
   }
 
   static void add_row(std::span<const double> weights, std::span<const Index> unknowns,
@@ -160,13 +170,13 @@ private:
   }
 
   /// As under refinement: a field of whole numbers holds labels, whose mean would be another label.
-  void add_fields(const Face &face, const Shapes &linear) {
+  void add_fields(const Face &face, std::span<const double> linear) {
     for (std::size_t f = 0; f < is_label_.size(); ++f) {
-      double mean = 0, largest = -Box::far;
+      double mean = 0, largest = -INFINITY;
       for (std::size_t k = 0; k < linear.size(); ++k)
-        if (linear[k].value > 0) {
+        if (linear[k] > 0) {
           const double value = mesh_.node_fields[f].values[face.corners[k]];
-          mean += linear[k].value * value;
+          mean += linear[k] * value;
           largest = std::max(largest, value);
         }
       interface_.fields[f].values.push_back(is_label_[f] != 0 ? largest : mean);
@@ -200,6 +210,7 @@ private:
   const FaceRule &rule_;
   std::vector<std::vector<Index>> children_;
   std::vector<Tables> tables_;
+  ElementValues values_; ///< At all samples.
 
   Interface interface_;
   std::map<Tag, std::map<Index, double>> tagged_area_;

@@ -1,6 +1,7 @@
 #include "unknowns.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace emi {
 
@@ -18,8 +19,11 @@ Site Unknowns::name_of(CornerSet site, const Node &node) {
 }
 
 Unknowns::Unknowns(Domain domain, std::span<const CornerSet> sites)
-    : domain_(std::move(domain)), sites_(sites.begin(), sites.end()),
-      numbers_(submesh().element_count() * sites.size()) {
+    : domain_(std::move(domain)), per_element_(sites.size()),
+      are_nodes_(std::ranges::all_of(sites, std::has_single_bit<CornerSet>)) {
+  if (are_nodes_)
+    return;
+  numbers_.resize(submesh().element_count() * sites.size());
   std::vector<std::pair<Site, Index>> named(numbers_.size());
   for (Index slot = 0; slot < named.size(); ++slot) {
     const std::span<const Index> corners = submesh().element(slot / sites.size());
@@ -30,16 +34,20 @@ Unknowns::Unknowns(Domain domain, std::span<const CornerSet> sites)
     if (names_.empty() || names_.back() != name) {
       const std::span<const Index> corners = submesh().element(slot / sites.size());
       names_.push_back(name);
-      position.push_back(middle_of(sites[slot % sites.size()],
-                                   [&](int k) { return submesh().nodes[corners[k]]; }));
+      positions_.push_back(middle_of(sites[slot % sites.size()],
+                                     [&](int k) { return submesh().nodes[corners[k]]; }));
     }
     numbers_[slot] = static_cast<Index>(names_.size() - 1);
   }
 }
 
 Index Unknowns::at(std::span<const Index> mesh_corners, CornerSet site) const {
+  if (are_nodes_)
+    return domain_.unknown_at(mesh_corners[std::countr_zero(site)]);
   const Site name = name_of(site, [&](int k) { return domain_.unknown_at(mesh_corners[k]); });
-  return static_cast<Index>(std::ranges::lower_bound(names_, name) - names_.begin());
+  const auto found = std::ranges::lower_bound(names_, name);
+  assert(found != names_.end() && *found == name);
+  return static_cast<Index>(found - names_.begin());
 }
 
 } // namespace emi

@@ -18,26 +18,33 @@ public:
   /// `sites` lists those of one element.
   Unknowns(Domain domain, std::span<const CornerSet> sites);
 
-  /// The middle of each site's corners, until the caller moves it onto a curved shape.
-  std::vector<Point> position;
+  /// Whether the sites are the corners. The unknowns are then the domain's nodes, and take no room
+  /// beyond those.
+  bool are_nodes() const { return are_nodes_; }
+
+  /// The middle of each site's corners, unless it was moved.
+  const std::vector<Point> &positions() const { return are_nodes_ ? submesh().nodes : positions_; }
+  /// Onto a curved shape.
+  void move(Index unknown, const Point &to) { positions_.at(unknown) = to; }
 
   const Submesh &submesh() const { return domain_.submesh(); }
   std::size_t own_elements() const { return domain_.own_elements(); }
+  /// Of each unknown, ascending; empty if they are nodes.
   const std::vector<Site> &names() const { return names_; }
-  std::size_t size() const { return position.size(); }
-  std::size_t per_element() const { return sites_.size(); }
-  /// Those of the elements [first, last), in the order of the sites.
-  std::span<const Index> of_elements(std::size_t first, std::size_t last) const {
-    return {numbers_.data() + first * per_element(), (last - first) * per_element()};
+  std::size_t size() const { return positions().size(); }
+  std::size_t per_element() const { return per_element_; }
+  /// Of each element in turn, in the order of the sites.
+  std::span<const Index> of_elements() const { return are_nodes_ ? submesh().corners : numbers_; }
+  std::span<const Index> of_element(std::size_t e) const {
+    return of_elements().subspan(e * per_element_, per_element_);
   }
-  std::span<const Index> of_element(std::size_t e) const { return of_elements(e, e + 1); }
 
   /// The unknown at a site of a face or element, whose corners are numbered as in the whole mesh.
   Index at(std::span<const Index> mesh_corners, CornerSet site) const;
 
   /// The connected component of each unknown.
   std::vector<Index> components() const {
-    return connected_components(size(), numbers_, per_element());
+    return connected_components(size(), of_elements(), per_element_);
   }
 
 private:
@@ -45,8 +52,10 @@ private:
   static Site name_of(CornerSet site, const Node &node);
 
   Domain domain_;
-  std::vector<CornerSet> sites_;
-  std::vector<Site> names_; ///< Of each unknown; ascending.
+  std::size_t per_element_ = 0;
+  bool are_nodes_ = false;
+  std::vector<Site> names_;
+  std::vector<Point> positions_;
   std::vector<Index> numbers_;
 };
 

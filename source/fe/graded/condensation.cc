@@ -15,16 +15,10 @@
 namespace emi {
 namespace {
 
-/// Summing it anew drops what has cancelled to rounding, and has its rows sum to zero exactly.
 SparseMatrix condensed_stiffness(SparseMatrix stiffness, const Constraints &constraints) {
-  const std::size_t size = constraints.unknowns();
-  if (size == constraints.nodes())
+  if (constraints.unknowns() == constraints.nodes())
     return stiffness;
-  Contribution whole{
-      std::vector<Index>(size),
-      {constraints.condensed(std::move(stiffness), true), std::vector<double>(size)}};
-  std::iota(whole.node.begin(), whole.node.end(), 0);
-  return sum_contributions({&whole, 1}, size).matrix;
+  return balanced(constraints.condensed(std::move(stiffness), true));
 }
 
 void condense_cells(Tissue &tissue, const Constraints &constraints) {

@@ -208,9 +208,10 @@ GradedTissue discretise_graded(Geometry geometry, const Medium &medium, const Se
 }
 
 GradedTissue share_graded(const Communicator &ranks, const std::optional<LatticePlan> &lattice,
-                          const Medium &medium, const Section &root, Log &log) {
-  return discretise_forest(ranks, lattice ? *lattice : copied_source(ranks, root, log), medium,
-                           root, log);
+                          const std::function<Geometry()> &build, const Medium &medium,
+                          const Section &root, Log &log) {
+  return discretise_forest(ranks, lattice ? *lattice : copied_source(ranks, build, root, log),
+                           medium, root, log);
 }
 
 } // namespace emi

@@ -3,10 +3,9 @@
 // So each size lies in layers around the next finer one.
 #include "grading.h"
 
-#include "elements/shape_functions.h"
 #include "node_numbers.h"
 
-#include <emi/base/point_algebra.h>
+#include <emi/geometry/reference_element.h>
 #include <emi/parallel/shared_memory.h>
 
 #include <fmt/core.h>
@@ -139,14 +138,12 @@ std::vector<Quadrant> coarser_than_interface(const Trees &trees, const Leaves &l
 } // namespace
 
 bool holds(const Trees &trees, const Quadrant &quadrant, const Point &point) {
-  constexpr std::array<Index, 8> order{0, 1, 2, 3, 4, 5, 6, 7};
   std::array<Point, 8> nodes{};
   for (unsigned k = 0; k < trees.corners(); ++k)
     nodes[k] = trees.position(quadrant.tree, trees.corner(quadrant, vtk_corner(k)));
   const double size = norm(nodes[vtk_corner(trees.corners() - 1)] - nodes[0]);
   return std::ranges::any_of(nodes, [&](const Point &p) { return norm(point - p) <= size; }) &&
-         project(trees.mesh().type, nodes, std::span(order).first(trees.corners()), point)
-                 .distance <= 1e-3 * size;
+         project(LocalNodes(trees.mesh().type, 1), nodes, point).distance <= 1e-3 * size;
 }
 
 Splits grade(const Trees &trees, const GradingSettings &settings) {

@@ -5,8 +5,8 @@
 
 #include "condensation.h"
 #include "elements/cells.h"
+#include "fitted/assembler.h"
 #include "fitted/congruence.h"
-#include "fitted/linear_form.h"
 #include "leaf_mesh.h"
 #include "ranks/joining.h"
 
@@ -184,10 +184,9 @@ LeafTissue discretise_leaves(const Trees &trees, PartitionedLeaves partitioned,
   leaves.reset();
 
   TissueParts parts =
-      condensed(discretise_linear(std::move(divided), medium, place), basis.constraints);
+      condensed(assemble_parts(std::move(divided), medium, settings, place), basis.constraints);
   JoinedTissue joined =
-      is_shared ? join_parts(trees.ranks(), std::move(parts), std::move(ownership), settings, log)
-                : JoinedTissue{whole_tissue(std::move(parts), settings, log)};
+      finish_tissue(trees.ranks(), std::move(parts), std::move(ownership), settings, log);
   basis.joined_unknown = std::move(joined.unknown);
   basis.tissue_size = joined.tissue.size();
   return {std::move(joined.tissue), std::move(basis), hanging_nodes};

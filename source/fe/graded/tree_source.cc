@@ -24,7 +24,8 @@ Trees::Source checked_source(Geometry geometry, const Section &root, Log &log) {
   return std::visit([](auto &shape) { return Trees::Source(std::move(shape)); }, geometry.shape);
 }
 
-Trees::Source copied_source(const Communicator &ranks, const Section &root, Log &log) {
+Trees::Source copied_source(const Communicator &ranks, const std::function<Geometry()> &build,
+                            const Section &root, Log &log) {
   struct Copy {
     TaggedMesh mesh;
     VoxelGrid grid;
@@ -36,7 +37,7 @@ Trees::Source copied_source(const Communicator &ranks, const Section &root, Log 
     }
   } built;
   if (ranks.is_first()) {
-    Trees::Source source = checked_source(build_geometry(root, log), root, log);
+    Trees::Source source = checked_source(build(), root, log);
     if (TaggedMesh *mesh = std::get_if<TaggedMesh>(&source))
       built.mesh = std::move(*mesh);
     else

@@ -1,4 +1,4 @@
 target_sources(emi_fe_libraries PRIVATE deal_ii_border.cc)
 target_sources(emi_fe PRIVATE
-  dealt_tissue.cc joining.cc lattice_share.cc mesh_share.cc node_owners.cc partition.cc
-  shared_interface.cc shared_space.cc shared_tissue.cc tissue_share.cc)
+  joining.cc lattice_share.cc mesh_share.cc node_owners.cc partition.cc shared_interface.cc
+  shared_space.cc shared_tissue.cc)

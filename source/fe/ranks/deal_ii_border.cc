@@ -1,8 +1,9 @@
 #include "deal_ii_border.h"
 
+#include "elements/deal_ii_threads.h"
+
 #include <emi/parallel/mpi_handle.h>
 
-#include <deal.II/base/multithread_info.h>
 #include <deal.II/distributed/fully_distributed_tria.h>
 #include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/dofs/dof_handler.h>
@@ -59,7 +60,7 @@ BorderNumbers number_nodes(MPI_Comm ranks, const Border &border,
 } // namespace
 
 BorderNumbers number_border(const Communicator &ranks, const Border &border) {
-  dealii::MultithreadInfo::set_thread_limit(1);
+  const DealIiOnOneThread serial;
   BorderNumbers numbers;
   with_mpi(ranks, [&](MPI_Comm handle) {
     if (border.type == ElementType::triangle)

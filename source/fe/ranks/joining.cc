@@ -8,8 +8,12 @@
 #include <emi/linear/shared_multigrid.h>
 #include <emi/parallel/questions.h>
 
+#include <cassert>
 #include <map>
 
+// A rank keeps the unknowns that it owns, and as ghosts those others that it reads. It finds each
+// ghost's entry on the owner by name. Names also give the numbering of a single process, in which
+// checkpoints are stored.
 namespace emi {
 namespace {
 
@@ -59,8 +63,10 @@ private:
     };
     read(tissue_.interface.inner);
     read(tissue_.interface.outer);
-    for (std::size_t k = 0; k < parts_.space->piece_count(Region::extracellular); ++k)
-      read(parts_.space->piece(Region::extracellular, k).values);
+    std::vector<bool> is_own(names_.size());
+    for (std::size_t k = 0; k < bath_owner_.size(); ++k)
+      is_own[first_.back() + k] = owns_in_bath(k);
+    parts_.space->mark_needed(is_own, is_read);
     const SparseMatrix &a = parts_.bath.stiffness.matrix;
     for (std::size_t row = 0; row < bath_owner_.size(); ++row)
       for (std::size_t k = a.start[row]; owns_in_bath(row) && k < a.start[row + 1]; ++k)
@@ -216,9 +222,22 @@ private:
 
 } // namespace
 
-JoinedTissue join_parts(const Communicator &ranks, TissueParts parts, Ownership ownership,
-                        const ElementSettings &settings, Log &log) {
-  return Joiner(ranks, std::move(parts), std::move(ownership)).join(settings, log);
+JoinedTissue finish_tissue(const Communicator &ranks, TissueParts parts, Ownership ownership,
+                           const ElementSettings &settings, Log &log) {
+  assert(parts.bath.stiffness.matrix.rows() == parts.bath.position.size() &&
+         parts.bath.component.size() == parts.bath.position.size());
+  assert(parts.tissue.interface.inner.size() == parts.tissue.interface.size() &&
+         parts.tissue.interface.outer.size() == parts.tissue.interface.size());
+  if (ranks.size() > 1) {
+    assert(ownership.cell_rank.size() == parts.tissue.cells.size() &&
+           ownership.bath_owner.size() == parts.bath.position.size());
+    return Joiner(ranks, std::move(parts), std::move(ownership)).join(settings, log);
+  }
+  Tissue tissue = std::move(parts.tissue);
+  tissue.bath = make_bath(std::move(parts.bath), settings, log);
+  tissue.space = std::move(parts.space);
+  tissue.monolithic_multigrid = make_ml;
+  return {std::move(tissue)};
 }
 
 } // namespace emi

@@ -22,13 +22,15 @@ struct Ownership {
 
 struct JoinedTissue {
   Tissue tissue;
-  /// The tissue's number for each of the parts' unknowns; no_index if it was dropped.
+  /// The tissue's number for each of the parts' unknowns; no_index if it was dropped. On a single
+  /// process they keep their numbers, and this is empty.
   std::vector<Index> unknown;
 };
 
-/// Makes each rank's parts a share of one tissue, as Distribution describes it. The parts have the
-/// membranes and discs of this rank's cells, and their space has its elements.
-JoinedTissue join_parts(const Communicator &ranks, TissueParts parts, Ownership ownership,
-                        const ElementSettings &settings, Log &log);
+/// Makes a tissue of the parts; on several ranks, a share of one as Distribution describes it. The
+/// parts then have the membranes and discs of this rank's cells, and their space has its elements.
+/// A single process needs no ownership.
+JoinedTissue finish_tissue(const Communicator &ranks, TissueParts parts, Ownership ownership,
+                           const ElementSettings &settings, Log &log);
 
 } // namespace emi

@@ -107,12 +107,12 @@ std::vector<Index> cut_share(const TaggedMesh &mesh, std::span<const int> owner,
   return nodes;
 }
 
-MeshShare share_geometry(const Communicator &ranks, const Medium &medium,
-                         const ElementSettings &settings, const Section &root, Log &log) {
+MeshShare share_geometry(const Communicator &ranks, const std::function<Geometry()> &build,
+                         const Medium &medium, const ElementSettings &settings, const Place &place,
+                         Log &log) {
   std::optional<Partitioner> partitioner;
   if (ranks.is_first())
-    partitioner.emplace(divide_mesh(build_geometry(root, log), medium, settings, root.place(), log),
-                        ranks.size());
+    partitioner.emplace(divide_mesh(build(), medium, settings, place, log), ranks.size());
   return scatter<MeshShare>(ranks, [&](int rank) { return partitioner->share(rank); });
 }
 

@@ -4,6 +4,7 @@
 #include "scatter.h"
 
 #include <emi/base/log.h>
+#include <emi/geometry/geometry.h>
 #include <emi/geometry/lattice_plan.h>
 #include <emi/geometry/topology.h>
 #include <emi/parallel/communicator.h>
@@ -33,8 +34,9 @@ std::vector<Index> cut_share(const TaggedMesh &mesh, std::span<const int> owner,
                              MeshShare &share);
 
 /// The first rank builds the geometry, and sends each of the others its share.
-MeshShare share_geometry(const Communicator &ranks, const Medium &medium,
-                         const ElementSettings &settings, const Section &root, Log &log);
+MeshShare share_geometry(const Communicator &ranks, const std::function<Geometry()> &build,
+                         const Medium &medium, const ElementSettings &settings, const Place &place,
+                         Log &log);
 
 /// Needs no communication, and builds only the box around the share.
 MeshShare share_lattice(const Communicator &ranks, const LatticePlan &plan, const Medium &medium);

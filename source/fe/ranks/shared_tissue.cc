@@ -1,8 +1,7 @@
 #include <emi/fe/distributed.h>
 
+#include "fitted/assembler.h"
 #include "fitted/congruence.h"
-#include "fitted/forms.h"
-#include "fitted/linear_form.h"
 #include "joining.h"
 #include "node_owners.h"
 
@@ -72,7 +71,8 @@ DividedMesh divide_share(const Communicator &ranks, MeshShare share,
   return divided;
 }
 
-/// Without `sites`, each unknown is a node. An unknown belongs to its lowest node's owner.
+/// In a domain without `sites`, each unknown is a node. An unknown belongs to its lowest node's
+/// owner.
 void name_unknowns(const NodeNames &nodes, std::span<const std::vector<Site>> sites,
                    Ownership &ownership) {
   for (std::size_t k = 1; k <= nodes.order.size(); ++k) {
@@ -85,7 +85,7 @@ void name_unknowns(const NodeNames &nodes, std::span<const std::vector<Site>> si
       if (d == bath_domain)
         ownership.bath_owner.push_back(nodes.bath_owner[site[0]]);
     };
-    if (!sites.empty())
+    if (!sites[d].empty())
       std::ranges::for_each(sites[d], add);
     else
       for (Index node = 0; node < nodes.order[d].size(); ++node)
@@ -94,33 +94,31 @@ void name_unknowns(const NodeNames &nodes, std::span<const std::vector<Site>> si
 }
 
 Tissue share_uniform(const Communicator &ranks, const std::optional<LatticePlan> &plan,
-                     const Medium &medium, const Section &root, Log &log) {
+                     const std::function<Geometry()> &build, const Medium &medium,
+                     const Section &root, Log &log) {
   const ElementSettings settings = read_element_settings(root);
   MeshShare share = plan ? share_lattice(ranks, *plan, medium)
-                         : share_geometry(ranks, medium, settings, root, log);
-  if (!settings.is_linear_primal())
-    describe_form(ranks, share.mesh, settings, log);
+                         : share_geometry(ranks, build, medium, settings, root.place(), log);
+  describe_form(ranks, share.mesh, settings, log);
 
   Ownership ownership{share.cell_rank};
   NodeNames nodes;
   DividedMesh divided = divide_share(ranks, std::move(share), settings, nodes);
   std::vector<std::vector<Site>> sites;
-  TissueParts parts =
-      settings.is_linear_primal()
-          ? discretise_linear(std::move(divided), medium, root.place())
-          : discretise_form(std::move(divided), medium, settings, root.place(), &sites);
+  TissueParts parts = assemble_parts(std::move(divided), medium, settings, root.place(), &sites);
   name_unknowns(nodes, sites, ownership);
   sites.clear();
-  return join_parts(ranks, std::move(parts), std::move(ownership), settings, log).tissue;
+  return finish_tissue(ranks, std::move(parts), std::move(ownership), settings, log).tissue;
 }
 
 } // namespace
 
-SharedTissue discretise_on_ranks(const Communicator &ranks, const Medium &medium,
-                                 const Section &root, Log &log) {
+SharedTissue discretise_on_ranks(const Communicator &ranks, const std::function<Geometry()> &build,
+                                 const Medium &medium, const Section &root, Log &log) {
   const std::optional<LatticePlan> plan = plan_lattice(root, log);
-  return {read_grading(root).request ? share_graded(ranks, plan, medium, root, log)
-                                     : GradedTissue{share_uniform(ranks, plan, medium, root, log)},
+  return {read_grading(root).request
+              ? share_graded(ranks, plan, build, medium, root, log)
+              : GradedTissue{share_uniform(ranks, plan, build, medium, root, log)},
           plan ? std::optional(plan->cells) : std::nullopt};
 }
 

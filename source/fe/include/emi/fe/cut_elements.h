@@ -1,6 +1,7 @@
 #pragma once
 
 #include <emi/geometry/level_set.h>
+#include <emi/parallel/communicator.h>
 #include <emi/tissue/medium.h>
 #include <emi/tissue/tissue.h>
 
@@ -10,5 +11,9 @@ namespace emi {
 /// for an agglomerate of membrane: its traces are means over the agglomerate, and its position is
 /// the centroid.
 Tissue discretise_cut_elements(LevelSets sets, const Medium &medium, const Section &root, Log &log);
+
+/// This rank's share of the same. Only the first rank calls `build`.
+Tissue discretise_cut_elements(const Communicator &ranks, const std::function<LevelSets()> &build,
+                               const Medium &medium, const Section &root, Log &log);
 
 } // namespace emi

@@ -14,12 +14,8 @@ struct SharedTissue : GradedTissue {
 };
 
 /// This rank's share of the geometry, in any form, graded or not. Each rank builds its own part of
-/// a lattice; any other geometry is built by the first, and partitioned.
-SharedTissue discretise_on_ranks(const Communicator &ranks, const Medium &medium,
-                                 const Section &root, Log &log);
-
-/// For cut elements: this rank's share of a tissue that the first rank has built whole. The others
-/// pass an empty one.
-Tissue deal_out(const Communicator &ranks, Tissue whole, const Section &root, Log &log);
+/// a lattice; any other geometry the first rank takes from `build`, and partitions.
+SharedTissue discretise_on_ranks(const Communicator &ranks, const std::function<Geometry()> &build,
+                                 const Medium &medium, const Section &root, Log &log);
 
 } // namespace emi

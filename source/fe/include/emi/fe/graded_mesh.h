@@ -38,6 +38,7 @@ GradedTissue discretise_graded(Geometry geometry, const Medium &medium, const Se
 
 /// This rank's share of the same: of a lattice, or else of the geometry that the first rank builds.
 GradedTissue share_graded(const Communicator &ranks, const std::optional<LatticePlan> &lattice,
-                          const Medium &medium, const Section &root, Log &log);
+                          const std::function<Geometry()> &build, const Medium &medium,
+                          const Section &root, Log &log);
 
 } // namespace emi

@@ -1,18 +1,22 @@
-#include "forms.h"
+#include "assembler.h"
 
 #include "elements/cells.h"
-#include "elements/summation.h"
+#include "elements/deal_ii_threads.h"
 #include "interface_points.h"
 
 #include <emi/base/machine.h>
 #include <emi/parallel/loops.h>
+#include <emi/tissue/domain_assembler.h>
 
 #include <fmt/core.h>
 
+#include <cassert>
+
+// Every form on a mesh is an Element, which gives a positive semi-definite matrix on the unknowns
+// of one domain, and a rule for the points on membranes and discs, through which alone the domains
+// meet. Cells that are translated copies share the matrix of the first.
 namespace emi {
 namespace {
-
-constexpr std::size_t elements_per_task = 2048;
 
 class ConductorSpace final : public DomainSpace {
 public:
@@ -20,12 +24,25 @@ public:
       : element_(std::move(element)), conductor_(std::move(conductor)) {}
 
   std::size_t element_count() const override { return conductor_.unknowns.own_elements(); }
-  Box box(std::size_t e) const override { return element_->box(conductor_, e); }
+  BoundingBox box(std::size_t e) const override { return element_->box(conductor_, e); }
   Located locate(std::size_t e, const Point &point) const override {
     return element_->locate(conductor_, e, point);
   }
   void draw(std::size_t first, std::size_t last, Piece &piece) const override {
     element_->draw(conductor_, first, last, piece);
+  }
+  std::unique_ptr<DomainAssembler> assembler() const override {
+    return element_->assembler(conductor_);
+  }
+
+  /// Those of its own elements, and of the elements around its own unknowns.
+  void mark_needed(const std::vector<bool> &is_own, std::vector<bool> &is_needed) const override {
+    const Unknowns &unknowns = conductor_.unknowns;
+    const auto owns = [&](Index k) { return is_own[conductor_.first_unknown + k]; };
+    for (std::size_t e = 0; e < unknowns.submesh().element_count(); ++e)
+      if (e < element_count() || std::ranges::any_of(unknowns.of_element(e), owns))
+        for (const Index k : unknowns.of_element(e))
+          is_needed[conductor_.first_unknown + k] = true;
   }
 
 private:
@@ -33,41 +50,13 @@ private:
   Conductor conductor_;
 };
 
-Contribution integrate_run(const Element &element, const Conductor &conductor, std::size_t first,
-                           std::size_t last) {
-  const std::size_t size = element.sites.size();
-  const std::span<const Index> unknowns = conductor.unknowns.of_elements(first, last);
-  std::vector<Index> local(unknowns.begin(), unknowns.end());
-  Contribution sum{compact(local)};
-  sum.stiffness = {pattern_of(sum.node.size(), local, size), std::vector<double>(sum.node.size())};
-  SparseMatrix &a = sum.stiffness.matrix;
-
-  std::vector<double> matrix, volume;
-  std::vector<std::size_t> entry_of(sum.node.size());
-  for (std::size_t e = first; e < last; ++e) {
-    matrix.assign(size * size, 0);
-    volume.assign(size, 0);
-    element.integrate(conductor, e, matrix, volume);
-    const Index *rows = &local[(e - first) * size];
-    for (std::size_t i = 0; i < size; ++i) {
-      sum.stiffness.volume[rows[i]] += volume[i];
-      for (std::size_t k = a.start[rows[i]]; k < a.start[rows[i] + 1]; ++k)
-        entry_of[a.column[k]] = k;
-      for (std::size_t j = 0; j < size; ++j)
-        a.value[entry_of[rows[j]]] += matrix[i * size + j];
-    }
-  }
-  return sum;
-}
-
 Stiffness assemble(const Element &element, const Conductor &conductor) {
-  const std::size_t count = conductor.unknowns.submesh().element_count();
-  std::vector<Contribution> parts(run_count(count, elements_per_task));
-  for_tasks(parts.size(), [&](std::size_t run) {
-    parts[run] = integrate_run(element, conductor, run * elements_per_task,
-                               std::min(count, (run + 1) * elements_per_task));
-  });
-  return sum_contributions(parts, conductor.unknowns.size());
+  const Unknowns &unknowns = conductor.unknowns;
+  return sum_elements(unknowns.size(), unknowns.of_elements(), unknowns.per_element(),
+                      Rows::balanced,
+                      [&](std::size_t first, std::size_t last, const AddElement &add) {
+                        element.integrate(conductor, first, last, add);
+                      });
 }
 
 /// Before anything large is made. `original` tells which cells will share a matrix.
@@ -92,8 +81,8 @@ void follow_curves(const TaggedMesh &mesh, const Element &element,
   for (std::size_t e = 0; e < mesh.element_count(); ++e) {
     Unknowns &unknowns = conductors[mesh.domain[e]].unknowns;
     for (std::size_t k = 0; k < further; ++k)
-      unknowns.position[unknowns.at(mesh.element(e), element.sites[corners + k])] =
-          mesh.curved_nodes[e * further + k];
+      unknowns.move(unknowns.at(mesh.element(e), element.sites[corners + k]),
+                    mesh.curved_nodes[e * further + k]);
   }
 }
 
@@ -112,28 +101,53 @@ std::vector<Conductor> make_conductors(std::vector<Domain> domains, const Elemen
   return conductors;
 }
 
+/// With a shape for each cell that is its own original. Returns those cells' conductors.
+std::vector<const Conductor *> list_cells(const DividedMesh &divided,
+                                          std::span<const Conductor> conductors, Tissue &tissue) {
+  std::vector<const Conductor *> originals;
+  for (Index c = 0; c < divided.original.size(); ++c) {
+    const Index original = divided.original[c];
+    assert(original == no_index || (original <= c && conductors[original + 1].unknowns.size() ==
+                                                         conductors[c + 1].unknowns.size()));
+    const Index shape = original == no_index ? no_index
+                        : original == c      ? static_cast<Index>(originals.size())
+                                             : tissue.cells[original].shape;
+    tissue.cells.push_back({divided.mesh.cell_numbers[c], shape, conductors[c + 1].first_unknown});
+    if (original == c)
+      originals.push_back(&conductors[c + 1]);
+  }
+  return originals;
+}
+
 void add_cells(const Element &element, const DividedMesh &divided,
                std::span<const Conductor> conductors, Tissue &tissue) {
-  std::vector<Index> first_unknown;
-  for (const Conductor &conductor : conductors)
-    first_unknown.push_back(conductor.first_unknown);
-  const std::vector<Index> originals =
-      list_cells(divided.mesh.cell_numbers, first_unknown, divided.original, tissue);
+  const std::vector<const Conductor *> originals = list_cells(divided, conductors, tissue);
+  // A large cell is shared among the threads; a small one is one thread's task.
   std::vector<Stiffness> shapes(originals.size());
-  for_tasks(shapes.size(),
-            [&](std::size_t k) { shapes[k] = assemble(element, conductors[originals[k] + 1]); });
-  measure_cells(shapes, tissue,
-                [&](std::size_t c) { return std::span(conductors[c + 1].unknowns.position); });
+  std::vector<std::size_t> small;
+  for (std::size_t s = 0; s < shapes.size(); ++s) {
+    if (originals[s]->unknowns.submesh().element_count() > 16 * elements_per_run)
+      shapes[s] = assemble(element, *originals[s]);
+    else
+      small.push_back(s);
+  }
+  for_tasks(small.size(),
+            [&](std::size_t k) { shapes[small[k]] = assemble(element, *originals[small[k]]); });
+  for_tasks(tissue.cells.size(), [&](std::size_t c) {
+    if (Cell &cell = tissue.cells[c]; cell.shape != no_index)
+      measure(conductors[c + 1].unknowns.positions(), shapes[cell.shape].volume, cell);
+  });
   for (Stiffness &shape : shapes)
     tissue.shapes.push_back(std::move(shape.matrix));
 }
 
+/// `sites` are those of a face's unknowns.
 BathParts bath_parts(const Element &element, const Conductor &bath,
-                     std::span<const Face> fixed_faces, const FaceRule &rule) {
+                     std::span<const Face> fixed_faces, std::span<const CornerSet> sites) {
   const Unknowns &unknowns = bath.unknowns;
-  BathParts parts{assemble(element, bath), unknowns.position, unknowns.components()};
+  BathParts parts{assemble(element, bath), unknowns.positions(), unknowns.components()};
   for (const Face &face : fixed_faces)
-    for (const CornerSet site : rule.sites)
+    for (const CornerSet site : sites)
       parts.fixed.push_back(unknowns.at(face.nodes(), site));
   return parts;
 }
@@ -142,6 +156,8 @@ BathParts bath_parts(const Element &element, const Conductor &bath,
 
 void describe_form(const Communicator &ranks, const TaggedMesh &mesh,
                    const ElementSettings &settings, Log &log) {
+  if (settings.is_linear_primal())
+    return;
   if (settings.formulation != Formulation::mixed)
     return log.info(fmt::format(
         "Formulation: {}, of degree {}",
@@ -158,30 +174,37 @@ void describe_form(const Communicator &ranks, const TaggedMesh &mesh,
                     100 * defect));
 }
 
-TissueParts discretise_form(DividedMesh divided, const Medium &medium,
-                            const ElementSettings &settings, const Place &place,
-                            std::vector<std::vector<Site>> *sites) {
+TissueParts assemble_parts(DividedMesh divided, const Medium &medium,
+                           const ElementSettings &settings, const Place &place,
+                           std::vector<std::vector<Site>> *sites) {
+  assert(divided.domains.size() == divided.original.size() + 1 &&
+         divided.original.size() == divided.mesh.cell_numbers.size());
+  const DealIiOnOneThread serial;
   const TaggedMesh &mesh = divided.mesh;
   const std::shared_ptr<const Element> element = settings.formulation == Formulation::mixed
                                                      ? make_raviart_thomas(mesh.type)
                                                      : make_lagrange(mesh.type, settings.degree);
-  const FaceRule rule = face_rule(face_type(mesh.type), settings);
   if (is_curved(mesh, settings))
     require_unfolded(mesh, settings.chosen_place);
-  require_room(*element, divided.domains, divided.original, settings.chosen_place);
+  if (!settings.is_linear_primal())
+    require_room(*element, divided.domains, divided.original, settings.chosen_place);
   std::vector<Conductor> conductors =
       make_conductors(std::move(divided.domains), *element, medium, place);
   if (is_curved(mesh, settings))
     follow_curves(mesh, *element, conductors);
 
-  TissueParts parts{{.dimension = mesh.dimension()},
-                    bath_parts(*element, conductors[bath_domain], divided.fixed, rule)};
+  TissueParts parts{{.dimension = mesh.dimension()}};
   add_cells(*element, divided, conductors, parts.tissue);
-  InterfacePoints points = place_interface_points(divided, conductors, rule);
+  const FaceRule rule = face_rule(face_type(mesh.type), settings);
+  InterfacePoints points = settings.is_linear_primal()
+                               ? lump_interface(divided, conductors)
+                               : place_interface_points(divided, conductors, rule);
   parts.tissue.interface = std::move(points.interface);
+  divided.mesh = {}; // Before the bath, whose assembly takes the most memory.
+  parts.bath = bath_parts(*element, conductors[bath_domain], divided.fixed, rule.sites);
   require_contact(parts.tissue, place, [&](std::size_t c) {
     const Unknowns &unknowns = conductors[c + 1].unknowns;
-    return CellComponents{unknowns.components(), unknowns.position};
+    return CellComponents{unknowns.components(), unknowns.positions()};
   });
 
   std::vector<std::unique_ptr<DomainSpace>> spaces;

@@ -1,6 +1,7 @@
-#include "interface.h"
-
-#include "elements/shape_functions.h"
+#include "contacts.h"
+#include "elements/weak_forms.h"
+#include "fixed_faces.h"
+#include "interface_points.h"
 
 #include <emi/parallel/loops.h>
 
@@ -19,24 +20,30 @@ struct Contact : SharedFaces {
   std::size_t first_point = 0;
 };
 
-void lump(const TaggedMesh &mesh, const FaceTags &tags, const Domain &inner, Contact &contact) {
+void lump(const TaggedMesh &mesh, const FaceTags &tags, const Unknowns &inner, Contact &contact) {
   for (const Face *face : contact.faces)
-    for (const Index node : face->nodes())
-      contact.corners.push_back(inner.unknown_at(node));
+    for (std::size_t k = 0; k < face->nodes().size(); ++k)
+      contact.corners.push_back(inner.at(face->nodes(), 1U << k));
   contact.unknown = compact(contact.corners);
   contact.mesh_node.resize(contact.unknown.size());
   contact.area.resize(contact.unknown.size());
 
+  const ElementType type = face_type(mesh.type);
+  ElementValues values(type, 1, ElementValues::Kind::face, stiffness_rule(type, 1));
+  ElementNodes corners;
   const Index *point = contact.corners.data();
   for (const Face *face : contact.faces) {
     const std::span<const Index> nodes = face->nodes();
-    const std::array<double, 4> weights = lumped_weights(face_type(mesh.type), mesh.nodes, nodes);
+    values.reinit(gather(mesh.nodes, nodes, corners));
     const std::vector<Tag> face_tags = tags.of(*face);
     for (std::size_t k = 0; k < nodes.size(); ++k, ++point) {
+      double area = 0;
+      for (std::size_t q = 0; q < values.points(); ++q)
+        area += values.weight(q) * values.value(k, q);
       contact.mesh_node[*point] = nodes[k];
-      contact.area[*point] += weights[k];
+      contact.area[*point] += area;
       for (const Tag tag : face_tags)
-        contact.tagged_area[tag][*point] += weights[k];
+        contact.tagged_area[tag][*point] += area;
     }
   }
 }
@@ -62,8 +69,9 @@ Interface sized_interface(const TaggedMesh &mesh, std::span<Contact> contacts) {
   return interface;
 }
 
-void write_points(const TaggedMesh &mesh, const Contact &contact, const Domain &outer,
-                  std::span<const Index> first_unknown, Interface &interface) {
+void write_points(const TaggedMesh &mesh, const Contact &contact,
+                  std::span<const Conductor> conductors, Interface &interface) {
+  const Conductor &inner = conductors[contact.inner], &outer = conductors[contact.outer];
   for (std::size_t k = 0; k < contact.area.size(); ++k) {
     const std::size_t p = contact.first_point + k;
     const Index node = contact.mesh_node[k];
@@ -72,8 +80,8 @@ void write_points(const TaggedMesh &mesh, const Contact &contact, const Domain &
     interface.cell[p] = contact.inner - 1;
     if (contact.outer != bath_domain)
       interface.neighbour[p - interface.membrane_points] = contact.outer - 1;
-    interface.inner.index[p] = first_unknown[contact.inner] + contact.unknown[k];
-    interface.outer.index[p] = first_unknown[contact.outer] + outer.unknown_at(node);
+    interface.inner.index[p] = inner.first_unknown + contact.unknown[k];
+    interface.outer.index[p] = outer.first_unknown + outer.unknowns.at({&node, 1}, 1);
     for (std::size_t f = 0; f < mesh.node_fields.size(); ++f)
       interface.fields[f].values[p] = mesh.node_fields[f].values[node];
   }
@@ -114,31 +122,18 @@ MembraneSurface membrane_surface(ElementType type, std::span<const Contact> cont
 
 } // namespace
 
-std::vector<SharedFaces> find_contacts(const TaggedMesh &mesh, std::span<const Face> faces) {
-  std::map<std::tuple<bool, Index, Index>, std::vector<const Face *>> grouped;
-  for (const Face &face : faces) {
-    const Index high = mesh.domain[face.element], low = mesh.domain[face.neighbour];
-    const bool is_disc = low != bath_domain;
-    grouped[{is_disc, is_disc ? low : high, is_disc ? high : low}].push_back(&face);
-  }
-  std::vector<SharedFaces> contacts;
-  for (auto &[key, members] : grouped)
-    contacts.push_back({std::get<1>(key), std::get<2>(key), std::move(members)});
-  return contacts;
-}
-
-LumpedInterface lump_interface(const TaggedMesh &mesh, std::span<const Face> faces,
-                               const FaceTags &tags, std::span<const Domain> domains,
-                               std::span<const Index> first_unknown) {
+InterfacePoints lump_interface(const DividedMesh &divided, std::span<const Conductor> conductors) {
+  const TaggedMesh &mesh = divided.mesh;
+  const FaceTags tags(mesh);
   std::vector<Contact> contacts;
-  for (SharedFaces &shared : find_contacts(mesh, faces))
+  for (SharedFaces &shared : find_contacts(mesh, divided.interfaces))
     contacts.push_back({std::move(shared)});
-  for_tasks(contacts.size(),
-            [&](std::size_t c) { lump(mesh, tags, domains[contacts[c].inner], contacts[c]); });
-  Interface interface = sized_interface(mesh, contacts);
   for_tasks(contacts.size(), [&](std::size_t c) {
-    write_points(mesh, contacts[c], domains[contacts[c].outer], first_unknown, interface);
+    lump(mesh, tags, conductors[contacts[c].inner].unknowns, contacts[c]);
   });
+  Interface interface = sized_interface(mesh, contacts);
+  for_tasks(contacts.size(),
+            [&](std::size_t c) { write_points(mesh, contacts[c], conductors, interface); });
   interface.surfaces = tagged_surfaces(contacts);
   MembraneSurface membrane = membrane_surface(face_type(mesh.type), contacts, interface);
   return {std::move(interface), std::move(membrane)};
