@@ -6,7 +6,7 @@ import subprocess
 import unittest
 from pathlib import Path
 
-from test_ranks import BRICKS, CASE, NO_FIELDS, PAIR, RankTest
+from test_ranks import BRICKS, CASE, NO_FIELDS, RankTest
 
 MUELU = ["Solver/Extracellular=MueLu"]
 SHORT = ["Time/End=0.1"] + NO_FIELDS
@@ -14,8 +14,7 @@ SHORT = ["Time/End=0.1"] + NO_FIELDS
 
 class MueLuTest(RankTest):
     def agree_with_default(self, counts: list[int], settings: list[str], case: Path = CASE) -> None:
-        # An adaptive step may take another length where the solves differ within their tolerance.
-        settings = settings + NO_FIELDS + ["Time/Step=0.025"]
+        settings = settings + NO_FIELDS
         default = self.simulate(1, settings + ["Solver/Extracellular=multigrid"], "default",
                                 case=case)
         for ranks in counts:
@@ -56,11 +55,17 @@ class MueLu(MueLuTest):
 
 class LongMueLu(MueLuTest):
     def test_tetrahedra_in_a_floating_bath(self) -> None:
-        self.agree_with_default([1, 3], PAIR, self.write("bricks.prm", BRICKS))
+        # Meshed once, so that all runs have the same tetrahedra.
+        bricks, mesh = self.write("bricks.prm", BRICKS), self.folder / "bricks.vtu"
+        subprocess.run([os.environ["EMI_PROGRAM"], "mesh", "build", bricks, "--output", mesh],
+                       check=True, stdout=subprocess.DEVNULL)
+        case = self.write("meshed.prm", BRICKS[BRICKS.index("subsection Membrane"):])
+        self.agree_with_default([1, 3], [f"Geometry/Mesh/File={mesh}", "Boundary/Fixed faces=none"],
+                                case)
 
     def test_an_adaptive_mesh(self) -> None:
         self.agree_with_default([1, 2], ["Adaptivity/Interval=0.4", "Adaptivity/Tolerance=0.003",
-                                         "Time/End=1"])
+                                         "Time/End=1", "Time/Step=0.025"])
 
     def test_a_resumed_run_gives_the_same_bytes(self) -> None:
         settings = MUELU + NO_FIELDS + ["Time/Step=0.025", "--resume"]
