@@ -34,17 +34,21 @@ bool is_comment(std::string_view line) {
          std::ranges::none_of(errors, [&](auto error) { return line.starts_with(error); });
 }
 
-/// Judged by the rows of numbers, since a title or a name may hold anything.
-char find_separator(std::string_view text) {
+/// The last row that starts with a number, or else the last line.
+std::string_view sample_row(std::string_view text) {
   std::string_view sample;
   for (bool has_numbers = false; !text.empty();) {
     const std::string_view line = take_line(text), content = trim(line);
     const std::size_t start = std::min(content.find_first_not_of("\",; "), content.size());
     const bool is_numeric = to_quantity(content.substr(start)).has_value();
+    has_numbers = has_numbers || (is_numeric && !sample.empty()); // The first line is no row.
     if (is_numeric || (!has_numbers && !content.empty()))
       sample = line;
-    has_numbers = has_numbers || is_numeric;
   }
+  return sample;
+}
+
+char separator_of(std::string_view sample) {
   const auto has = [&](std::string_view part) { return sample.find(part) != sample.npos; };
   if (has(";"))
     return ';';
@@ -54,6 +58,36 @@ char find_separator(std::string_view text) {
   if (has("|"))
     return '|';
   return !has(",") && trim(sample).find(' ') != sample.npos ? ' ' : ',';
+}
+
+std::size_t lines_with(char separator, std::string_view text) {
+  std::size_t count = 0;
+  while (!text.empty()) {
+    const std::string_view line = take_line(text);
+    bool is_quoted = false;
+    count += !is_comment(trim(line)) && std::ranges::any_of(line, [&](char c) {
+      is_quoted = is_quoted != (c == '"');
+      return !is_quoted && c == separator;
+    });
+  }
+  return count;
+}
+
+/// Judged by a row of numbers, since a title or a name may hold anything. So may a column of text:
+/// if the row has one, a separator that more lines have is preferred.
+char find_separator(std::string_view text) {
+  const std::string_view sample = sample_row(text);
+  char separator = separator_of(sample);
+  if (sample.find_first_not_of("0123456789+-.eEnNaA\",;|\t ") == sample.npos ||
+      is_comment(trim(sample)))
+    return separator;
+  std::size_t most = separator == ' ' ? text.size() : lines_with(separator, text);
+  for (const char rival : {';', '\t', '|', ','})
+    if (const std::size_t count = lines_with(rival, text); count > most) {
+      most = count;
+      separator = rival;
+    }
+  return separator;
 }
 
 /// As RFC 4180 has it, within one line.
@@ -92,6 +126,17 @@ bool starts_with_number(const Row &row) {
   return is_number(*std::ranges::find_if_not(row.fields, &std::string::empty));
 }
 
+bool has_number(const Row &row) {
+  return std::ranges::any_of(row.fields, is_number);
+}
+
+/// What was meant as a number is no text, so that its column is not passed over.
+bool is_text(const std::string &field) {
+  const std::optional<Quantity> quantity = to_quantity(field);
+  const bool is_error = field.starts_with('#') && !is_comment(field);
+  return !is_error && !(quantity && is_unit(quantity->unit));
+}
+
 /// "1,234" is a decimal to some and a thousand to others.
 bool could_be_thousands(std::string_view field) {
   field.remove_prefix(field.starts_with('-'));
@@ -110,8 +155,18 @@ public:
   Table read() {
     std::vector<Row> above;
     std::optional<Row> row;
-    while ((row = next_row()) &&
-           (row->is_comment || !starts_with_number(*row) || is_numeric_title(*row))) {
+    const bool may_start_with_text = !TableReader(*this).finds_leading_number();
+    const auto is_first = [&](const Row &candidate) {
+      if (candidate.is_comment || is_numeric_title(candidate))
+        return false;
+      if (starts_with_number(candidate))
+        return true;
+      return may_start_with_text && has_number(candidate) &&
+             std::ranges::any_of(above, [&](const Row &header) {
+               return !has_number(header) && names_all_of(header, candidate);
+             });
+    };
+    while ((row = next_row()) && !is_first(*row)) {
       if (above.size() == max_title_lines)
         fail(row->line, fmt::format("no row of numbers in the first {} lines.", max_title_lines));
       above.push_back(std::move(*row));
@@ -121,6 +176,7 @@ public:
       if (!row->is_comment)
         read_row(*row);
     check_decimal_marks();
+    set_text_aside();
     return std::move(table_);
   }
 
@@ -134,9 +190,28 @@ private:
     throw InputError({table_.file, line}, message);
   }
 
+  bool finds_leading_number() {
+    for (std::size_t count = 0; count <= max_title_lines; ++count) {
+      const std::optional<Row> row = next_row();
+      if (!row)
+        break;
+      if (!row->is_comment && is_number(row->fields[0]) && !is_numeric_title(*row))
+        return true;
+    }
+    return false;
+  }
+
+  static bool names_all_of(const Row &header, const Row &row) {
+    for (std::size_t k = 0; k < row.fields.size(); ++k)
+      if (!row.fields[k].empty() && (k >= header.fields.size() || header.fields[k].empty()))
+        return false;
+    return true;
+  }
+
   /// A lone number, such as a year, on the first line and above a header.
   bool is_numeric_title(const Row &row) const {
-    if (row.line > 1 || std::ranges::count(row.fields, "") + 1 < std::ssize(row.fields))
+    if (row.line > 1 || !starts_with_number(row) ||
+        std::ranges::count(row.fields, "") + 1 < std::ssize(row.fields))
       return false;
     const std::optional<Row> next = TableReader(*this).next_row();
     return next && !starts_with_number(*next);
@@ -157,12 +232,7 @@ private:
 
   /// The last line that names each column of the first row; numpy puts it in a comment.
   void read_header(const std::vector<Row> &above, const Row *first) {
-    const auto fits = [&](const Row &row) {
-      for (std::size_t k = 0; first != nullptr && k < first->fields.size(); ++k)
-        if (!first->fields[k].empty() && (k >= row.fields.size() || row.fields[k].empty()))
-          return false;
-      return true;
-    };
+    const auto fits = [&](const Row &row) { return first == nullptr || names_all_of(row, *first); };
     const Row *header = nullptr, *rival = nullptr;
     for (const Row &row : above)
       if (fits(row) && (header == nullptr || header->is_comment || !row.is_comment))
@@ -202,6 +272,7 @@ private:
       positions_.push_back(k);
     }
     table_.columns.resize(positions_.size());
+    first_texts_.resize(positions_.size());
   }
 
   void read_row(const Row &row) {
@@ -236,11 +307,36 @@ private:
       comma_is_decimal_ = comma_is_decimal_ || !could_be_thousands(field);
       return *number;
     }
-    if (!field.empty() && folded(field) != "nan")
-      fail(line, fmt::format("{} in column {} is not a number. Give a plain number or nothing, and "
-                             "remove any column of remarks.",
-                             in_quotes(field), in_quotes(table_.names[column])));
+    if (field.empty() || folded(field) == "nan")
+      return NAN;
+    if (!is_text(field))
+      refuse_text({field, line}, column);
+    if (first_texts_[column].line == 0)
+      first_texts_[column] = {field, line};
     return NAN;
+  }
+
+  [[noreturn]] void refuse_text(const Sighting &text, std::size_t column) const {
+    fail(text.line, fmt::format("{} in column {} is not a number. Give a plain number or nothing. "
+                                "A column of remarks must hold no number.",
+                                in_quotes(text.field), in_quotes(table_.names[column])));
+  }
+
+  void set_text_aside() {
+    std::vector<std::string> names;
+    std::vector<std::vector<double>> columns;
+    for (std::size_t k = 0; k < table_.names.size(); ++k) {
+      if (first_texts_[k].line == 0) {
+        names.push_back(table_.names[k]);
+        columns.push_back(std::move(table_.columns[k]));
+      } else if (std::ranges::all_of(table_.columns[k], [](double x) { return std::isnan(x); })) {
+        table_.text_names.push_back(table_.names[k]);
+      } else {
+        refuse_text(first_texts_[k], k);
+      }
+    }
+    table_.names = std::move(names);
+    table_.columns = std::move(columns);
   }
 
   void check_decimal_marks() const {
@@ -258,6 +354,7 @@ private:
   std::size_t line_ = 0;
   std::vector<std::size_t> positions_; ///< Of the named columns among a row's fields.
   Sighting point_, comma_;
+  std::vector<Sighting> first_texts_; ///< Of each column.
   bool comma_is_decimal_ = false;
   Table table_;
 };
@@ -277,6 +374,9 @@ std::optional<std::size_t> Table::find(std::string_view name) const {
 
 const std::vector<double> &Table::column(std::string_view name) const {
   const std::optional<std::size_t> found = find(name);
+  const auto matches = [&](const std::string &other) { return folded(other) == folded(name); };
+  if (!found && std::ranges::any_of(text_names, matches))
+    throw InputError({file}, "the column " + in_quotes(name) + " holds text, and needs numbers.");
   if (!found)
     throw InputError({file}, "there is no column " + in_quotes(name) + "." +
                                  suggestion(name, names) + " The columns are " +

@@ -40,6 +40,29 @@ TEST(Tables, EveryWayOfSavingGivesTheCleanResult) {
   }
 }
 
+TEST(Tables, AColumnOfTextIsSetAsideWhereverItStands) {
+  for (const char *bytes : {
+           "cell,g,note\n1,-0.5,fine\n2,1500,\n",
+           "note,cell,g\nA1,1,-0.5\n2b,2,1500\n",
+           "Run,2024\nnote,cell,g\n,1,-0.5\nlate,2,1500\n",
+           "Run,2024\nnote,cell,g\nearly,1,-0.5\nlate,2,1500\n",
+           "note,cell,g\nearly,1,-0.5\n,2,1500\n",
+           "2024\nnote cell g\nearly 1 -0.5\nlate 2 1500\n",
+           "cell,note,g\n1,\"slow, v. 1.2\",-0.5\n2,weak; damaged | old,1500\n",
+           "note;cell;g\nslow, approx.;1;-0,5\nweak, old;2;1500\n",
+           "cell\tg\tnote\n1\t-0.5\tleft side\n2\t1500\t3 days old; damaged\n",
+       }) {
+    SCOPED_TRACE(bytes);
+    const Table table = table_of(bytes);
+    EXPECT_EQ(table.names, (std::vector<std::string>{"cell", "g"}));
+    EXPECT_EQ(table.columns, (std::vector<std::vector<double>>{{1, 2}, {-0.5, 1500}}));
+    EXPECT_TRUE(refuses([&] { table.column("Note"); }, {"holds text"}));
+  }
+  EXPECT_TRUE(refuses([] { table_of("cell,g\n1,2 nS\n2,3 nS\n"); }, {":2", "'2 nS'"}));
+  EXPECT_TRUE(refuses([] { table_of("cell,g\n1,#DIV/0!\n"); }, {":2", "'#DIV/0!'"}));
+  EXPECT_TRUE(refuses([] { table_of("note,cell,g\na,1,high\nb,2,3\n"); }, {":2", "'high'"}));
+}
+
 TEST(Tables, AnEmptyFieldIsANanAndRowsKnowTheirLines) {
   const Table table = table_of("cell,\"a \"\"b\"\", c\"\n\n1,\n2,3\n");
   EXPECT_TRUE(std::isnan(table.column("a \"b\", c")[0]));

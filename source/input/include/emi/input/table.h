@@ -16,6 +16,8 @@ struct Table {
   std::vector<std::string> names;
   std::vector<std::vector<double>> columns; ///< An empty field is a NaN.
   std::vector<std::size_t> lines;           ///< Of each row, in the file.
+  /// The columns that hold text and no number, such as labels or remarks. They are not in `names`.
+  std::vector<std::string> text_names;
 
   std::size_t rows() const { return lines.size(); }
   /// By exact name, or else by the only name that differs in letter case alone.
