@@ -3,6 +3,7 @@
 #include <emi/experiment/formula.h>
 
 #include <emi/base/text.h>
+#include <emi/input/idle_keys.h>
 #include <emi/input/table.h>
 #include <emi/membrane/saved_state.h>
 #include <emi/tissue/distribution.h>
@@ -11,6 +12,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <map>
 
 namespace emi {
@@ -65,6 +67,17 @@ struct Kind {
   bool operator==(const Kind &) const = default;
 };
 
+/// A key that sets parameters or initial states.
+struct Assignment {
+  /// What becomes of it, in rising order, as numbers that ranks can compare.
+  static constexpr double overridden = 0, unused = 1, acts = 2;
+
+  Value value;
+  /// Whatever overrides it: it has set a capacitance, or a later key has built on it.
+  bool has_effect = false;
+};
+constexpr Index nobody = std::numeric_limits<Index>::max();
+
 class MembraneMap {
 public:
   MembraneMap(const Tissue &tissue, std::span<double> capacitance, Log &log)
@@ -77,19 +90,57 @@ public:
     if (const Value value = section[capacitance_key]; is_plain || value.is_set())
       set_capacitance(section, value, points);
 
-    for (const auto &[model, own] : by_model(points)) {
-      if (const Value file = section[saved_state_key]; file.is_set())
+    // Every rank lists every key, so that they agree on the numbers.
+    const std::map<std::size_t, std::vector<Index>> parts = by_model(points);
+    const auto for_models = [&](const Value &value, const auto &apply) {
+      assignments_.push_back({value});
+      for (const auto &[model, own] : parts)
+        apply(model, own);
+    };
+    if (const Value file = section[saved_state_key]; file.is_set())
+      for_models(file, [&](std::size_t model, std::span<const Index> own) {
         for (const auto &state : read_saved_state(models_[model], file.path(), file.place()))
           assign({model, true, state.index}, own, state.values);
-      for (const Value &value : section.subsection("Parameters").values())
+      });
+    for (const Value &value : section.subsection("Parameters").values())
+      for_models(value, [&](std::size_t model, std::span<const Index> own) {
         set({model, false, models_[model].parameter_index(value.name(), value.place())}, section,
             value, own);
-      for (const Value &value : section.subsection("Initial state").values())
+      });
+    for (const Value &value : section.subsection("Initial state").values())
+      for_models(value, [&](std::size_t model, std::span<const Index> own) {
         set({model, true, models_[model].state_index(value.name(), value.place())}, section, value,
             own);
-      if (const Value file = section[table_key]; file.is_set())
+      });
+    if (const Value file = section[table_key]; file.is_set())
+      for_models(file, [&](std::size_t model, std::span<const Index> own) {
         apply_table(read_table(file.path(), file.place()), model, own);
+      });
+  }
+
+  void warn_of_idle_keys() const {
+    std::vector<double> fates;
+    for (const Assignment &assignment : assignments_)
+      fates.push_back(assignment.has_effect ? Assignment::acts : Assignment::overridden);
+    for (const auto &[target, writers] : writers_) {
+      const bool is_used = target.is_state || models_[target.model].uses_parameter(target.index);
+      for (std::size_t p = 0; p < kind_of_.size(); ++p) {
+        const Index writer = writers[writers.size() == 1 ? 0 : p];
+        if (writer == nobody || kinds_[kind_of_[p]].model != target.model)
+          continue;
+        fates[writer] = std::max(fates[writer], is_used ? Assignment::acts : Assignment::unused);
+        if (writers.size() == 1)
+          break;
+      }
     }
+    ranks_of(tissue_).reduce(fates, Communicator::Operation::max);
+    for (std::size_t k = 0; k < fates.size(); ++k)
+      if (fates[k] != Assignment::acts)
+        warn_of_no_effect(assignments_[k].value,
+                          fates[k] == Assignment::unused
+                              ? "no equation of the model uses what it sets"
+                              : "it holds nowhere once the later keys and sections are applied",
+                          log_);
   }
 
   std::vector<Population> populations() const {
@@ -217,6 +268,12 @@ private:
       return std::isnan(given) ? own : given;
     };
     const Formula formula(tissue_, Surface::membranes, section, value, {"default"});
+    if (const auto writers = writers_.find(target);
+        writers != writers_.end() && formula.uses("default"))
+      for (const Index p : points)
+        if (const Index writer = writers->second[writers->second.size() == 1 ? 0 : p];
+            writer != nobody)
+          assignments_[writer].has_effect = true;
     assign(target, points, evaluate(formula, points, before));
   }
 
@@ -224,14 +281,20 @@ private:
   void assign(const Target &target, std::span<const Index> points,
               const std::vector<double> &values) {
     std::vector<double> &all = overrides_[target];
+    std::vector<Index> &writers = writers_[target];
+    const auto writer = static_cast<Index>(assignments_.size() - 1);
     if (values.size() == 1 && points.size() == kind_of_.size() && !std::isnan(values[0])) {
       all = values;
+      writers = {writer};
       return;
     }
     all.resize(kind_of_.size(), all.empty() ? unset : double{all[0]});
+    writers.resize(kind_of_.size(), writers.empty() ? nobody : Index{writers[0]});
     for (std::size_t k = 0; k < points.size(); ++k)
-      if (const double value = values[values.size() == 1 ? 0 : k]; !std::isnan(value))
+      if (const double value = values[values.size() == 1 ? 0 : k]; !std::isnan(value)) {
         all[points[k]] = value;
+        writers[points[k]] = writer;
+      }
   }
 
   std::vector<std::size_t> rows_by_cell(const Table &table) const {
@@ -270,6 +333,14 @@ private:
     const Place header{table.file};
     if (table.rows() == 0)
       throw InputError(header, "This table has a header and no rows. Was the file cut short?");
+    for (const std::string &text : table.text_names) {
+      if (folded(text) == "capacitance" || equations.has_quantity(models_spelling(text, equations)))
+        throw InputError(header, fmt::format("The column {} holds text, and needs numbers. If it "
+                                             "is one of remarks, rename it.",
+                                             in_quotes(text)));
+      log_.info(fmt::format("{}: the column {} holds text, and is passed over.", table.file,
+                            in_quotes(text)));
+    }
     for (std::size_t column = 0; column < table.names.size(); ++column) {
       if (column == table.find("cell"))
         continue;
@@ -281,8 +352,10 @@ private:
         values.push_back(row == table.rows() ? unset : table.columns[column][row]);
         if (is_capacitance && values.back() <= 0)
           throw InputError({table.file, table.lines[row]}, "A capacitance must be positive.");
-        if (is_capacitance && !std::isnan(values.back()))
+        if (is_capacitance && !std::isnan(values.back())) {
           capacitance_[p] = values.back();
+          assignments_.back().has_effect = true;
+        }
       }
       if (is_capacitance)
         continue;
@@ -304,6 +377,9 @@ private:
   std::vector<Index> kind_of_;
   /// One value for the whole membrane, or one for each point with a NaN where there is none.
   std::map<Target, std::vector<double>> overrides_;
+  std::vector<Assignment> assignments_;
+  /// For each of those values, the assignment that gave it.
+  std::map<Target, std::vector<Index>> writers_;
 };
 
 } // namespace
@@ -333,6 +409,7 @@ std::vector<Population> map_membranes(const Tissue &tissue, const Section &root,
   map.lay(plain, true);
   for (const Section &section : root.named_subsections("Membrane"))
     map.lay(section, false);
+  map.warn_of_idle_keys();
   return map.populations();
 }
 

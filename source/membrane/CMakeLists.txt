@@ -3,12 +3,15 @@ emi_part(equations TUNED
   SOURCES
     kernels/interpreter.cc
     kernels/program.cc
+    readers/dimensions.cc
     readers/ode_reader.cc
+    readers/ode_tokens.cc
     symbolic/algebra.cc
     symbolic/equations.cc
     symbolic/functions.cc
     symbolic/graph.cc
     symbolic/schemes.cc
+    symbolic/singularities.cc
   USES base)
 
 add_executable(emi_kernel_generator kernels/generator.cc)
@@ -39,6 +42,7 @@ emi_part(membrane TUNED
     kernels/routine.cc
     readers/cellml_document.cc
     readers/cellml_reader.cc
+    readers/matching.cc
     readers/mathml.cc
     readers/saved_state.cc
     ${built_in}

@@ -126,9 +126,14 @@ void forget_models() {
 }
 
 Model::Model(const ModelRequest &request, Log &log) : equations_(equations_of(request)) {
-  if (!is_built_in_model(request.model))
-    log.info(fmt::format("Model {}: {} state{}; {}.", name(), states().size(),
-                         states().size() == 1 ? "" : "s", equations_->choices));
+  if (is_built_in_model(request.model))
+    return;
+  log.info(fmt::format("Model {}: {} state{}.", name(), states().size(),
+                       states().size() == 1 ? "" : "s"));
+  for (const Log::Line &remark : equations_->remarks) {
+    const std::string line = fmt::format("Model {}: {}", name(), remark.text);
+    remark.level == Log::Level::warning ? log.warn(line) : log.info(line);
+  }
 }
 
 const std::string &Model::name() const {
@@ -172,6 +177,10 @@ bool Model::has_parameter(const std::string &name) const {
   const auto own = std::span(equations_->quantities).subspan(states().size(), parameters().size());
   return name != "v" &&
          std::ranges::any_of(own, [&](const auto &quantity) { return is_called(quantity, name); });
+}
+
+bool Model::uses_parameter(std::size_t index) const {
+  return equations_->quantities.at(states().size() + index).is_used;
 }
 
 bool Model::has_quantity(const std::string &name) const {

@@ -161,8 +161,12 @@ void Simulation::step(double stop) {
     ++parts_->statistics.steps;
   } catch (const NumericalError &error) {
     const auto [point, pull] = parts_->state.wildest_point();
-    throw WeightedError(fmt::format("At t = {:g} ms, in {}: {}.", time(),
-                                    describe_point(parts_->tissue, point), error.what()),
+    const std::span<const double> v = parts_->state.membrane(parts_->state.trial);
+    const bool is_models = dynamic_cast<const MembraneFailure *>(&error) != nullptr && !v.empty();
+    const std::string cause =
+        is_models ? parts_->membranes.explain_failure(point, time(), v[point]) : "";
+    throw WeightedError(fmt::format("At t = {:g} ms, in {}: {}.{}", time(),
+                                    describe_point(parts_->tissue, point), error.what(), cause),
                         pull);
   }
 }

@@ -24,7 +24,8 @@ sources(base base/encoding base/log base/machine parallel/loops base/text base/u
 sources(input base/expression input/parameters input/prm_reader input/schema input/table input/value)
 sources(membrane membrane/symbolic/algebra membrane/readers/cellml_document membrane/readers/cellml_reader
   membrane/symbolic/equations membrane/symbolic/functions membrane/symbolic/graph membrane/kernels/interpreter membrane/readers/mathml
-  membrane/readers/ode_reader)
+  membrane/readers/ode_reader membrane/readers/ode_tokens membrane/readers/dimensions
+  membrane/readers/matching membrane/symbolic/singularities)
 sources(geometry geometry/mesh/conformity geometry/mesh/elements geometry/mesh/mend geometry/mesh/tags
   geometry/mesh/topology geometry/mesh/voxels
   geometry/formats/dolfin geometry/formats/formats geometry/formats/scanner

@@ -76,8 +76,10 @@ int cell_command(const CellOptions &options) {
   log.listen([](const Log::Line &line) {
     fmt::print(stderr, "{}{}\n", line.level == Log::Level::warning ? "Warning: " : "", line.text);
   });
-  const Model model({options.model, {}, options.potential, options.time, options.own_stimulus},
-                    log);
+  const std::string time_unit =
+      folded(options.time_unit) == "auto" ? "" : folded(options.time_unit);
+  const Model model(
+      {options.model, {}, options.potential, options.time, options.own_stimulus, time_unit}, log);
   const std::filesystem::path folder = options.saved_state.parent_path();
   if (!folder.empty() && !std::filesystem::is_directory(folder))
     throw InputError({"--save-state"}, fmt::format("There is no folder '{}'.", folder.string()));

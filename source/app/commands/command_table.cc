@@ -46,6 +46,7 @@ Options cell_options(CellOptions &o) {
       {"--save-state FILE", &o.saved_state, "Saves the last state, to start a cell or tissue from"},
       {"--potential-variable NAME", &o.potential, "The model's state that is the potential"},
       {"--time-variable NAME", &o.time, "The model's variable that is the time"},
+      {"--time-unit UNIT", &o.time_unit, "ms or s, for an .ode file; found if not given"},
       {"--stimulus-variable NAME", &o.own_stimulus,
        "The model's stimulus, which is set to zero; 'none' removes nothing"}};
 }

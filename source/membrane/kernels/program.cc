@@ -1,8 +1,13 @@
+// Staging: each node runs as seldom as what it depends on allows. What depends on parameters alone
+// is computed once, a costly function of v alone is looked up in a table, and the rest is the body,
+// which is list-scheduled by the length of the critical path behind each slow operation.
+
 #include "program.h"
 
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cassert>
 #include <map>
 #include <utility>
 
@@ -76,6 +81,7 @@ Nodes schedule(const Graph &graph, const Nodes &body, const Nodes &results) {
     is_due[node] = false;
     pending.pop_back();
   }
+  assert(order.size() == body.size());
   return order;
 }
 
@@ -85,6 +91,7 @@ Program::Program(const Equations &equations, Task task, bool is_uniform) {
   Graph scratch = equations.graph;
   const Nodes roots = build_task(equations, task, scratch);
   results = graph.copy(scratch, roots);
+  assert(results.size() == (task == Task::current ? 2 : equations.states.size()));
 
   for (const Node node : graph.reach(results))
     if (graph.is_constant(node))

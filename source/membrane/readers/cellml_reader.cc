@@ -1,6 +1,7 @@
 // CellML 1.0, 1.1 and 2.0: components, imports and connections, flattened into one list of symbols.
 
 #include "description.h"
+#include "matching.h"
 #include "mathml.h"
 
 #include <emi/base/text.h>
@@ -107,9 +108,7 @@ public:
     instantiate(document, "", "");
     make_symbols();
     model_.check_size({model_.file});
-    for (const Component &component : components_)
-      for (const MathEquation &equation : component.equations)
-        define(component, equation);
+    define_all();
     for (const Component &component : components_)
       for (const auto &entry : component.variables)
         initialise(component, *entry.second);
@@ -180,7 +179,8 @@ private:
     }
     require_identifier(document, element, name);
     for (const MathEquation &equation : component.equations)
-      find(component, equation.variable).has_equation = true;
+      if (equation.variable)
+        find(component, equation.variable).has_equation = true;
     return &component;
   }
 
@@ -271,29 +271,95 @@ private:
     return time.size;
   }
 
-  void define(const Component &component, const MathEquation &equation) {
+  /// An equation as the file has it.
+  struct Written {
+    const Component &component;
+    const MathEquation &math;
+
+    Element element() const { return math.variable ? math.variable : math.left; }
+    Place place() const { return component.document->place(element()); }
+  };
+
+  Equality read_equality(const Written &written) {
+    const Component &component = written.component;
     const MathReader reader{*component.document, model_.graph,
                             [&](Element ci) { return value_of(find(component, ci)); },
                             [&](Element ci, Element time) {
                               const Variable &state = find(component, ci);
+                              fixed_.insert(model_.term(Op::symbol, state.symbol).node);
                               return model_.term(Op::rate, state.symbol) *
                                      (time_size(component, time) / state.size);
                             }};
-    const Variable &variable = find(component, equation.variable);
-    Symbol &symbol = model_.symbols[variable.symbol];
-    if (symbol.value || symbol.rate)
-      component.document->fail(
-          equation.variable,
-          fmt::format("'{}' has a second equation here. Remove one of the two.", variable.name()));
-    const Term formula = reader.read(equation.formula) * variable.size;
-    model_.check_size(component.document->place(equation.variable));
-    if (equation.time) {
-      symbol.rate = (formula / time_size(component, equation.time)).node;
-      symbol.rate_place = component.document->place(equation.variable);
-    } else {
-      symbol.value = formula.node;
-      symbol.place = component.document->place(equation.variable);
+    const MathEquation &math = written.math;
+    const Node right = reader.read(math.right).node;
+    Equality equality{reader.read(math.left).node, right};
+    if (math.variable)
+      equality.written_for =
+          model_.term(math.time ? Op::rate : Op::symbol, find(component, math.variable).symbol)
+              .node;
+    model_.check_size(written.place());
+    return equality;
+  }
+
+  void define_all() {
+    std::vector<Written> written;
+    std::vector<Equality> equations;
+    for (const Component &component : components_)
+      for (const MathEquation &math : component.equations)
+        equations.push_back(read_equality(written.emplace_back(Written{component, math})));
+    if (model_.time)
+      fixed_.insert(model_.term(Op::symbol, *model_.time).node);
+    for (const Variable &variable : variables_)
+      if (!attribute(variable.element, "initial_value").empty())
+        given_.insert(model_.term(Op::symbol, variable.symbol).node);
+    const std::vector<std::optional<Node>> leaves = match(model_.graph, equations, given_, fixed_);
+    for (std::size_t k = 0; k < equations.size(); ++k) {
+      if (const std::optional<Node> leaf = leaves[k])
+        define(written[k], equations[k], *leaf);
+      else
+        refuse_spare(written[k]);
     }
+  }
+
+  [[noreturn]] static void refuse_spare(const Written &written) {
+    const Document &document = *written.component.document;
+    if (const Element ci = written.math.variable)
+      document.fail(ci, fmt::format("'{}' has a second equation here. Remove one of the two.",
+                                    find(written.component, ci).name()));
+    document.fail(written.element(),
+                  "This implicit equation is linear in no variable that lacks a value. Solve it "
+                  "for a variable or a derivative.");
+  }
+
+  void define(const Written &written, const Equality &equation, Node leaf) {
+    const Operation target = model_.graph[leaf];
+    Symbol &symbol = model_.symbols[target.index()];
+    Term formula{&model_.graph, equation.right};
+    if (leaf == equation.written_for) {
+      formula = formula * find(written.component, written.math.variable).size;
+      if (written.math.time)
+        formula = formula / time_size(written.component, written.math.time);
+    } else {
+      formula.node = solve_for(model_.graph, equation, leaf);
+      remark_on_solving(written, equation, leaf);
+    }
+    (target.op == Op::rate ? symbol.rate : symbol.value) = formula.node;
+    (target.op == Op::rate ? symbol.rate_place : symbol.place) = written.place();
+  }
+
+  /// Had the file only forgotten a value, an equation would be turned round to give it.
+  void remark_on_solving(const Written &written, const Equality &equation, Node leaf) {
+    if (!equation.written_for || !given_.contains(*equation.written_for) ||
+        fixed_.contains(*equation.written_for))
+      return;
+    const auto name = [&](Node n) { return model_.symbols[model_.graph[n].index()].full_name(); };
+    model_.remarks.push_back(
+        {tag(written.math.right) == "ci" ? Log::Level::info : Log::Level::warning,
+         fmt::format("the equation at {} is solved for {}{}, which nothing else gives, since {} "
+                     "has a value.",
+                     written.place().text(),
+                     model_.graph[leaf].op == Op::rate ? "the rate of " : "", name(leaf),
+                     name(*equation.written_for))});
   }
 
   void initialise(const Component &component, const Variable &variable) {
@@ -301,18 +367,21 @@ private:
     if (text.empty() || variable.symbol == model_.time)
       return;
     Symbol &symbol = model_.symbols[variable.symbol];
-    if (symbol.value)
-      variable.document->fail(variable.element,
-                              fmt::format("'{}' has an initial value, but is also defined on line "
-                                          "{}. Remove one of the two.",
-                                          variable.name(), symbol.place.line));
+    if (!initialised_.insert(variable.symbol).second)
+      variable.document->fail(
+          variable.element, fmt::format("'{}' has an initial value, and so has a variable that it "
+                                        "is connected to. Remove one of the two.",
+                                        variable.name()));
+    Node start = 0;
     if (const std::optional<double> number = to_number(text)) {
-      symbol.value = model_.graph.number(*number * variable.size);
+      start = model_.graph.number(*number * variable.size);
     } else {
       const Variable &source = find(component, text, *variable.document, variable.element);
       const double size = relative_size(source, variable).value_or(1) * variable.size;
-      symbol.value = (value_of(source) * size).node;
+      start = (value_of(source) * size).node;
     }
+    symbol.keeps_start_value = !symbol.value;
+    (symbol.value ? symbol.start_guess : symbol.value) = start;
   }
 
   void find_dimension(const Variable &variable) {
@@ -331,6 +400,9 @@ private:
   std::deque<Component> components_;
   std::deque<Variable> variables_;
   std::map<std::string, int> name_counts_;
+  /// The leaves of the symbols with an initial value, and those of the states and the time.
+  std::set<Node> given_, fixed_;
+  std::set<std::size_t> initialised_;
 };
 
 } // namespace

@@ -3,6 +3,7 @@
 #include "symbolic/graph.h"
 
 #include <emi/base/error.h>
+#include <emi/base/log.h>
 
 #include <filesystem>
 #include <string>
@@ -19,6 +20,11 @@ struct Symbol {
   double millivolts = 0, milliseconds = 0;
   bool marked_as_potential = false, marked_as_stimulus = false;
   Place rate_place;
+  std::string remark; ///< The comment after its formula, which may be its unit.
+  /// Whether `value` is taken at the start and then kept, rather than followed.
+  bool keeps_start_value = false;
+  /// An initial value that stands beside its equation, and so should agree with it.
+  std::optional<Node> start_guess;
 
   std::string full_name() const { return component.empty() ? name : component + "." + name; }
 };
@@ -31,6 +37,12 @@ struct Description {
   std::vector<Symbol> symbols;
   /// What the derivatives are taken by.
   std::optional<std::size_t> time;
+  /// How the unit of time is known. Only one that the file states cannot be overruled.
+  enum class Certainty { stated, inferred, assumed } time_certainty = Certainty::stated;
+  /// Unless it is stated: the evidence, or what is amiss with it.
+  std::string time_reason;
+  /// What the reader has to tell the user.
+  std::vector<Log::Line> remarks;
 
   Term term(Op op, std::size_t symbol) { return {&graph, graph.leaf(op, symbol)}; }
   Term number(double value) { return {&graph, graph.number(value)}; }

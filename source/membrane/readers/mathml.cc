@@ -150,14 +150,14 @@ std::vector<MathEquation> read_equations(const Document &document, Element math)
     std::vector<Element> parts = children(element);
     if (!applies(element, "eq") || parts.size() != 3)
       document.fail(element, "<math> may hold only equations with two sides.");
-    if (!is_target(parts[1]))
-      std::swap(parts[1], parts[2]);
-    if (!is_target(parts[1]))
-      document.fail(element, "Implicit equations are not supported. Solve this one for a variable "
-                             "or a derivative.");
-    equations.push_back(tag(parts[1]) == "ci" ? MathEquation{parts[1]}
-                                              : read_derivative(document, parts[1]));
-    equations.back().formula = parts[2];
+    parts = {unwrapped(parts[1]), unwrapped(parts[2])};
+    if (!is_target(parts[0]) && is_target(parts[1]))
+      std::swap(parts[0], parts[1]);
+    equations.push_back(tag(parts[0]) == "ci"       ? MathEquation{parts[0]}
+                        : applies(parts[0], "diff") ? read_derivative(document, parts[0])
+                                                    : MathEquation{});
+    equations.back().left = parts[0];
+    equations.back().right = parts[1];
   }
   return equations;
 }

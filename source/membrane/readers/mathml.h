@@ -5,11 +5,11 @@
 
 namespace emi::membrane {
 
-/// An equation solved for a variable or its derivative.
+/// If one side is a variable or a derivative alone, that is the left one.
 struct MathEquation {
-  Element variable; ///< A <ci>.
+  Element variable; ///< The <ci> of the left side, if that is a variable or a derivative.
   Element time;     ///< The <ci> that it is differentiated by, if it is.
-  Element formula;
+  Element left, right;
 };
 
 std::vector<MathEquation> read_equations(const Document &document, Element math);

@@ -1,6 +1,10 @@
 // Gotran's .ode format: a subset of Python, with declarations as calls and formulas as assignments.
+// Gotran runs a file as Python, and gotranx parses it with no regard to line breaks. What either
+// takes is read, as long as the two cannot differ on its meaning.
 
 #include "description.h"
+#include "dimensions.h"
+#include "ode_tokens.h"
 #include "symbolic/algebra.h"
 
 #include <emi/base/text.h>
@@ -11,90 +15,17 @@
 #include <cctype>
 #include <map>
 #include <numbers>
+#include <set>
 
 namespace emi::membrane {
 
 namespace {
 
-struct Token {
-  enum Kind { name, number, string, sign, line_end, file_end } kind;
-  std::string text;
-  std::size_t line;
-};
-
-bool is_digit(char c) {
-  return std::isdigit(static_cast<unsigned char>(c)) != 0;
-}
-bool is_letter(char c) {
-  return std::isalpha(static_cast<unsigned char>(c)) != 0 || c == '_';
-}
-
-/// The end of the name or number that starts at `at`.
-std::size_t word_end(const std::string &text, std::size_t at, bool is_number) {
-  const auto continues = [&](std::size_t i) {
-    const bool signs_exponent = (text[i] == '-' || text[i] == '+') && (text[i - 1] | 32) == 'e';
-    return is_letter(text[i]) || is_digit(text[i]) ||
-           (is_number && (text[i] == '.' || signs_exponent));
-  };
-  while (++at < text.size() && continues(at)) {
-  }
-  return at;
-}
-
-std::vector<Token> tokenize(const std::string &text, const std::string &file) {
-  std::vector<Token> tokens;
-  std::vector<std::size_t> open_lines;
-  std::size_t line = 1;
-  for (std::size_t at = 0, end = 0; at < text.size(); at = end) {
-    const char c = text[at];
-    end = at + 1;
-    if (c == '#') {
-      end = std::min(text.find('\n', at), text.size());
-    } else if (c == '\\') {
-      end = std::min(text.find_first_not_of(" \t", end), text.size() - 1);
-      if (text[end++] != '\n')
-        throw InputError({file, line}, "A '\\' continues a line, and must be its last character.");
-    } else if (c == '\n' || c == ';') {
-      if (open_lines.empty())
-        tokens.push_back({Token::line_end, "the end of the line", line});
-    } else if (c == '"' || c == '\'') {
-      const std::string quote(text.compare(at, 3, std::string(3, c)) == 0 ? 3 : 1, c);
-      const std::size_t first = at + quote.size(), last = text.find(quote, first);
-      if (last == std::string::npos ||
-          (quote.size() == 1 && text.find_first_of(quote + '\n', first) < last))
-        throw InputError({file, line}, "This quotation is never closed.");
-      tokens.push_back({Token::string, text.substr(first, last - first), line});
-      end = last + quote.size();
-    } else if (is_letter(c) || is_digit(c) || (c == '.' && is_digit(text[end]))) {
-      end = word_end(text, at, !is_letter(c));
-      tokens.push_back(
-          {is_letter(c) ? Token::name : Token::number, text.substr(at, end - at), line});
-    } else if (c != ' ' && c != '\t') {
-      if ((c == '*' && text[end] == '*') ||
-          (text[end] == '=' && std::string_view("<>=!").find(c) != std::string_view::npos))
-        ++end;
-      while ((text[end] & 0xC0) == 0x80) // The rest of a UTF-8 character, for the message.
-        ++end;
-      if (c == '(')
-        open_lines.push_back(line);
-      if (c == ')' && !open_lines.empty())
-        open_lines.pop_back();
-      tokens.push_back({Token::sign, text.substr(at, end - at), line});
-    }
-    line += std::count(&text[at], &text[end], '\n');
-  }
-  if (!open_lines.empty())
-    throw InputError({file, open_lines.back()}, "A '(' on this line is never closed.");
-  tokens.push_back({Token::line_end, "the end of the line", line});
-  tokens.push_back({Token::file_end, "the end of the file", line});
-  return tokens;
-}
-
 /// Whether one of the factors of a unit such as "mV*ms**-1" is among `words`.
 bool mentions(const std::string &unit, const std::vector<std::string> &words) {
   std::string spaced = unit;
   std::ranges::replace_if(
-      spaced, [](char c) { return !is_letter(c) || c == '_'; }, ' ');
+      spaced, [](char c) { return std::isalpha(static_cast<unsigned char>(c)) == 0; }, ' ');
   return std::ranges::any_of(split(spaced, ' '), [&](const std::string &factor) {
     return std::ranges::count(words, factor) > 0;
   });
@@ -111,6 +42,8 @@ public:
       statement();
     attach_rates();
     define_the_rest(time);
+    find_time_unit();
+    warn_of_redefinitions();
     return std::move(model_);
   }
 
@@ -158,14 +91,52 @@ private:
     return entry->second;
   }
 
+  [[noreturn]] void refuse_second(const Symbol &first, const Place &at,
+                                  const std::string &why = "") const {
+    throw InputError(at, fmt::format("'{}' is already defined on line {}{}. Rename one of the two.",
+                                     first.name, first.place.line, why));
+  }
+
   void define(std::size_t index, Term value, const std::string &component, const Place &at) {
     Symbol &target = model_.symbols[index];
-    if (target.value)
-      throw InputError(at, fmt::format("'{}' is already defined on line {}. Rename one of the two.",
-                                       target.name, target.place.line));
     target.value = value.node;
     target.component = component;
     target.place = at;
+  }
+
+  /// As in Python, a second formula for a name holds for the lines below it.
+  std::size_t redefine(std::size_t index, const Place &at) {
+    Symbol &first = model_.symbols[index];
+    const std::string name = first.name;
+    const bool is_rate = name.starts_with('d') && name.ends_with("_dt");
+    if (declared_.contains(index) || is_rate)
+      refuse_second(first, at);
+    if (used_early_.contains(index))
+      refuse_second(first, at, ", and is used above that line");
+    if (first.component == component_)
+      first.name += fmt::format("@{}", first.place.line);
+    redefined_.push_back(fmt::format("'{}' on line {}", name, at.line));
+    index_.erase(name);
+    return symbol(name, at);
+  }
+
+  void formula(const std::string &name, const Place &at) {
+    std::size_t index = symbol(name, at);
+    const Term value = expression();
+    if (model_.symbols[index].value == value.node && !declared_.contains(index))
+      return;
+    if (model_.symbols[index].value)
+      index = redefine(index, at);
+    define(index, value, component_, at);
+    // Gotran writes a state's own unit after the formula of its rate.
+    if (!name.ends_with("_dt"))
+      model_.symbols[index].remark = tokens_[at_ - 1].comment;
+  }
+
+  bool sees_section() const { return (sees("expressions") || sees("component")) && sees("(", 1); }
+  bool sees_statement() const {
+    return peek().kind == Token::name && (sees("=", 1) || sees_section() ||
+                                          ((sees("states") || sees("parameters")) && sees("(", 1)));
   }
 
   void statement() {
@@ -178,25 +149,30 @@ private:
         directive(name, at);
       } else {
         expect("=");
-        const std::size_t index = symbol(name, at);
-        define(index, expression(), component_, at);
+        if (sees_section() || (sections_.contains(peek().text) && sees("(", 1))) {
+          at_ += 2;
+          directive("expressions", at);
+          sections_.insert(name);
+        } else {
+          formula(name, at);
+        }
       }
     }
     model_.check_size(place());
-    take(Token::line_end, "an operator or the end of the line");
+    if (!sees_statement())
+      take(Token::line_end, "an operator or the end of the line");
   }
 
   void directive(const std::string &name, const Place &at) {
     if (name == "states" || name == "parameters") {
-      std::string component;
-      list([&] {
-        if (peek().kind == Token::string)
-          component = tokens_[at_++].text;
-        else
-          declaration(component, name == "states");
-      });
-    } else if (name == "expressions" || name == "component") {
+      declarations(name == "states");
+    } else if (name == "expressions" || name == "component" || sections_.contains(name)) {
       list([&] { component_ = take(Token::string, "a component's name in quotes"); });
+    } else if (name == "timeunit") {
+      time_unit_ = take(Token::string, "a unit in quotes");
+      expect(")");
+      if (milliseconds_in(time_unit_) == 0)
+        throw InputError(at, in_quotes(time_unit_) + " is no unit of time. Write \"ms\" or \"s\".");
     } else if (name == "comment" || name == "monitor") {
       list([&] { at_ += peek().kind != Token::file_end; });
     } else {
@@ -207,20 +183,44 @@ private:
     }
   }
 
+  /// gotranx lets the commas between them be left out or doubled.
+  void declarations(bool are_states) {
+    std::string component;
+    while (!takes(")")) {
+      if (takes(","))
+        continue;
+      if (peek().kind == Token::string)
+        component = tokens_[at_++].text;
+      else
+        declaration(component, are_states);
+      if (!sees(")") && !sees(",") && !(peek().kind == Token::name && sees("=", 1)))
+        unexpected("',' or ')'");
+    }
+  }
+
   void declaration(const std::string &component, bool is_state) {
     const Place at = place();
     const std::size_t index = symbol(take(Token::name, "a name"), at);
+    const Symbol before = model_.symbols[index];
     expect("=");
     const bool has_attributes = takes("ScalarParam");
     if (has_attributes)
       expect("(");
-    define(index, expression(), component, at);
+    const Term value = expression();
+    model_.symbols[index].unit.clear();
     if (has_attributes) {
       takes(",");
       list([&] { attribute(index); });
     }
-    if (is_state)
-      states_.push_back(index);
+    if (!before.value) {
+      define(index, value, component, at);
+      declared_[index] = is_state;
+      if (is_state)
+        states_.push_back(index);
+    } else if (!declared_.contains(index) || declared_[index] != is_state ||
+               before.value != value.node || before.unit != model_.symbols[index].unit) {
+      refuse_second(before, at);
+    }
   }
 
   void attribute(std::size_t index) {
@@ -318,7 +318,12 @@ private:
       return model_.number(*value);
     }
     const std::string name = take(Token::name, "a number, a name or '('");
-    return takes("(") ? function_call(name, at) : model_.term(Op::symbol, symbol(name, at));
+    if (takes("("))
+      return function_call(name, at);
+    const std::size_t index = symbol(name, at);
+    if (!model_.symbols[index].value)
+      used_early_.insert(index);
+    return model_.term(Op::symbol, index);
   }
 
   Term function_call(const std::string &name, const Place &at) {
@@ -358,15 +363,11 @@ private:
                                                   state.name));
       state.rate = model_.term(Op::symbol, rate->second).node;
       state.rate_place = model_.symbols[rate->second].place;
-      if (state.unit == "mV" || state.unit == "millivolt")
-        state.millivolts = 1;
-      else if (state.unit == "V" || state.unit == "volt")
-        state.millivolts = 1000;
+      state.millivolts = millivolts_in(state.unit);
     }
   }
 
-  /// The format gives time no unit, but those of the parameters betray a model in seconds.
-  bool is_in_seconds() const {
+  bool mentions_only_seconds() const {
     const auto any = [&](const std::vector<std::string> &words) {
       return std::ranges::any_of(model_.symbols,
                                  [&](const Symbol &s) { return mentions(s.unit, words); });
@@ -374,13 +375,50 @@ private:
     return any({"s", "sec", "second"}) && !any({"ms", "msec", "millisecond"});
   }
 
+  std::string witnesses(const std::vector<std::size_t> &symbols) const {
+    const Symbol &first = model_.symbols[symbols.front()];
+    const std::string title = first.rate ? "d" + first.name + "_dt" : first.name;
+    return symbols.size() == 1 ? title : fmt::format("{} and {} more", title, symbols.size() - 1);
+  }
+
+  void find_time_unit() {
+    std::string unit = time_unit_;
+    if (unit.empty()) {
+      const auto [ms, s] = weigh_time_units(model_);
+      if (ms.empty() != s.empty()) {
+        unit = s.empty() ? "ms" : "s";
+        model_.time_certainty = Description::Certainty::inferred;
+        model_.time_reason = "the units in " + witnesses(s.empty() ? ms : s);
+      } else {
+        unit = mentions_only_seconds() ? "s" : "ms";
+        model_.time_certainty = Description::Certainty::assumed;
+        model_.time_reason = s.empty() ? "its equations' units do not settle it"
+                                       : fmt::format("the units say ms in {}, but s in {}",
+                                                     witnesses(ms), witnesses(s));
+      }
+    }
+    model_.symbols.back().unit = unit;
+    model_.symbols.back().milliseconds = milliseconds_in(unit);
+  }
+
+  void warn_of_redefinitions() {
+    constexpr std::size_t most = 5;
+    if (redefined_.empty())
+      return;
+    const std::size_t count = redefined_.size();
+    redefined_.resize(std::min(count, most));
+    model_.remarks.push_back(
+        {Log::Level::warning,
+         fmt::format("a name gets a new formula, which holds for the lines below it: {}{}. If that "
+                     "is not meant, rename it.",
+                     join(redefined_),
+                     count > most ? fmt::format(" and {} more", count - most) : "")});
+  }
+
+  /// The time is the last symbol.
   void define_the_rest(const std::string &time) {
-    const bool in_seconds = is_in_seconds();
     model_.time = model_.symbols.size();
-    model_.symbols.push_back({.name = time.empty() ? "time" : time,
-                              .unit = in_seconds ? "s" : "ms",
-                              .place = {model_.file},
-                              .milliseconds = in_seconds ? 1000.0 : 1.0});
+    model_.symbols.push_back({.name = time.empty() ? "time" : time, .place = {model_.file}});
     std::vector<std::string> defined;
     for (const Symbol &known : model_.symbols)
       if (known.value)
@@ -414,7 +452,13 @@ private:
   Description model_;
   std::map<std::string, std::size_t> index_;
   std::vector<std::size_t> states_;
-  std::string component_;
+  std::string component_, time_unit_;
+  /// What states(...) and parameters(...) define, and whether it is a state.
+  std::map<std::size_t, bool> declared_;
+  std::set<std::size_t> used_early_;
+  /// Names that stand for a component, after a line such as block = expressions("membrane").
+  std::set<std::string> sections_;
+  std::vector<std::string> redefined_;
 };
 
 } // namespace

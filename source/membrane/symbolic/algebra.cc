@@ -1,8 +1,9 @@
+// Calculus on the graph. Derivatives are taken in forward mode: one pass in the order of the nodes
+// applies the chain rule to each, and the graph shares what they have in common with the formulas.
+
 #include "algebra.h"
 
 #include <algorithm>
-#include <cmath>
-#include <unordered_set>
 
 namespace emi::membrane {
 
@@ -67,49 +68,6 @@ Factors as_factor(Term term) {
   return {one, one, term};
 }
 
-/// Adds `node` to the zeros if it is linear in the potential. Otherwise adds to `pending` what is
-/// zero where it is.
-void find_zeros(Graph &graph, Node node, Nodes &pending, Nodes &zeros) {
-  if ((graph.uses(node) & uses::potential) == 0)
-    return;
-  const Operation operation = graph[node];
-  const Node a = operation.operands[0], b = operation.operands[1];
-  switch (operation.op) {
-  case Op::multiply:
-    pending.push_back(a);
-    return pending.push_back(b);
-  case Op::divide:
-  case Op::negate:
-  case Op::abs:
-  case Op::sqrt:
-  case Op::expm1:
-    return pending.push_back(a);
-  default:
-    break;
-  }
-  if (is_linear(graph, node, input::potential))
-    return zeros.push_back(node);
-
-  // What is left to find is p exp(u) + q, which is zero at u = log(-q/p).
-  for (const Node inner : graph.reach({node})) {
-    if (graph[inner].op != Op::exp || (graph.uses(inner) & uses::potential) == 0)
-      continue;
-    const Term u{&graph, graph[inner].operands[0]};
-    const Term p{&graph, derivatives(graph, {node}, inner)[0]};
-    const Term q{&graph, graph.substitute({node}, {{inner, graph.number(0)}})[0]};
-    if (!graph.is_constant(p.node) || !graph.is_constant(q.node))
-      continue;
-    const Term root = apply(Op::log, -q / p);
-    if (graph[root.node].op == Op::number && std::isfinite(graph[root.node].value))
-      pending.push_back((u - root).node);
-  }
-}
-
-/// A shift rather than a clamp, so that derivatives by x survive.
-Term kept_from(Term x, Term point, Term gap) {
-  return x + select(apply(Op::abs, x - point) < gap, select(x < point, -gap, gap), x.constant(0));
-}
-
 } // namespace
 
 Nodes derivatives(Graph &graph, const Nodes &roots, Node by) {
@@ -135,10 +93,9 @@ Nodes derivatives(Graph &graph, const Nodes &roots, Node by) {
   return result;
 }
 
-bool is_linear(Graph &graph, Node root, Node variable) {
-  // The degree of each node as a polynomial, with 2 for anything beyond the first.
+std::unordered_map<Node, int> degrees(const Graph &graph, const Nodes &roots, Node variable) {
   std::unordered_map<Node, int> degree;
-  for (const Node node : graph.reach({root}, [&](Node n) { return n == variable; })) {
+  for (const Node node : graph.reach(roots, [&](Node n) { return n == variable; })) {
     const Operation &operation = graph[node];
     int d[3] = {};
     for (unsigned k = 0; k < arity(operation.op); ++k)
@@ -150,7 +107,12 @@ bool is_linear(Graph &graph, Node root, Node variable) {
                               (op == Op::divide && d[1] == 0) || (op == Op::select && d[0] == 0);
     degree[node] = node == variable ? 1 : keeps_degree || highest == 0 ? highest : 2;
   }
-  return degree[root] == 1 && !graph.is(derivatives(graph, {root}, variable)[0], 0);
+  return degree;
+}
+
+bool is_linear(Graph &graph, Node root, Node variable) {
+  return degrees(graph, {root}, variable)[root] == 1 &&
+         !graph.is(derivatives(graph, {root}, variable)[0], 0);
 }
 
 Nodes regroup(Graph &graph, const Nodes &roots) {
@@ -180,33 +142,6 @@ Nodes regroup(Graph &graph, const Nodes &roots) {
   for (const Node root : roots)
     result.push_back(split.at(root).product());
   return result;
-}
-
-Nodes avoid_singularities(Graph &graph, const Nodes &roots) {
-  Nodes zeros;
-  std::unordered_set<Node> seen;
-  for (const Node node : graph.reach(roots))
-    if (graph[node].op == Op::divide)
-      for (Nodes pending{graph[node].operands[1]}; !pending.empty();) {
-        const Node next = pending.back();
-        pending.pop_back();
-        if (seen.insert(next).second)
-          find_zeros(graph, next, pending, zeros);
-      }
-  std::ranges::sort(zeros);
-
-  const Term v{&graph, input::potential}, gap = v.constant(1e-5);
-  Term safe = v;
-  std::unordered_map<Node, Node> moving;
-  for (const Node zero : zeros) {
-    const Term slope{&graph, derivatives(graph, {zero}, v.node)[0]};
-    const Term offset{&graph, graph.substitute({zero}, {{v.node, graph.number(0)}})[0]};
-    if (graph.is_constant(slope.node) && graph.is_constant(offset.node))
-      safe = kept_from(safe, -offset / slope, gap);
-    else // A point that moves with the states, as in v - E_K: the difference itself is kept from 0.
-      moving[zero] = kept_from({&graph, zero}, v.constant(0), gap * apply(Op::abs, slope)).node;
-  }
-  return graph.substitute(graph.substitute(roots, moving), {{v.node, safe.node}});
 }
 
 } // namespace emi::membrane

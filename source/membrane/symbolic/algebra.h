@@ -7,6 +7,8 @@
 
 namespace emi::membrane {
 
+using LeafValues = std::function<double(const Operation &)>;
+
 Term power(Term base, Term exponent);
 
 /// A function that model files may call, under its name in Python or in MathML.
@@ -24,11 +26,21 @@ Nodes derivatives(Graph &graph, const Nodes &roots, Node by);
 /// Whether `root` is a + b `variable`, with a and b free of it and b not zero.
 bool is_linear(Graph &graph, Node root, Node variable);
 
+/// For each node that `roots` are made of, its degree as a polynomial in `variable`, with 2 for
+/// anything beyond the first.
+std::unordered_map<Node, int> degrees(const Graph &graph, const Nodes &roots, Node variable);
+
 /// Reorders products so that their constant factors multiply each other, and so do those that
 /// depend on the potential alone. The first can then be hoisted, and the second tabulated.
 Nodes regroup(Graph &graph, const Nodes &roots);
 
 /// Keeps the potential 1e-5 mV away from where a denominator vanishes, as in x/(exp(x) - 1).
-Nodes avoid_singularities(Graph &graph, const Nodes &roots);
+/// `parameters` are their usual values.
+Nodes avoid_singularities(Graph &graph, const Nodes &roots, std::span<const double> parameters);
+
+/// Where a formula overflows on its way to a finite value, as 1/(1 + exp(x))^2 does, its derivative
+/// may be 0 times infinity. Makes that 0, in those terms of `derivatives` where `probes` find it.
+Nodes tame_derivatives(Graph &graph, const Nodes &formulas, const Nodes &derivatives,
+                       std::span<const LeafValues> probes);
 
 } // namespace emi::membrane

@@ -1,3 +1,7 @@
+// From a model as its file states it to the equations of a membrane. Each formula is written out in
+// terms of the states, the parameters and the inputs; time and the potential are scaled to ms and
+// mV; and the ionic current is what is left of -dv/dt once the model's own stimulus is set to zero.
+
 #include "equations.h"
 
 #include "algebra.h"
@@ -8,6 +12,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <map>
 
@@ -34,6 +39,12 @@ void check_depth(std::size_t depth, const Symbol &symbol) {
                      fmt::format("More than {} formulas rest on one another here.", max_chain));
 }
 
+[[noreturn]] void refuse_moving_start(const Symbol &symbol) {
+  throw InputError(symbol.place, fmt::format("The initial value of '{}' depends on a derivative. "
+                                             "Give it a number.",
+                                             symbol.full_name()));
+}
+
 /// Writes each symbol out in terms of parameters, states and inputs.
 class Resolver {
 public:
@@ -55,6 +66,8 @@ public:
     const Symbol &symbol = model_.symbols[index];
     if (aspect == initial && (is_parameter(model_, symbol) || index == model_.time))
       return index == model_.time ? graph_.number(0) : (*this)(index, value);
+    if (aspect == value && symbol.keeps_start_value)
+      return known_[key] = start_value(index);
     const std::optional<Node> &formula = aspect == rate ? symbol.rate : symbol.value;
     if (!formula)
       throw InputError(symbol.place, missing(symbol, aspect));
@@ -74,6 +87,13 @@ public:
 
 private:
   using Key = std::pair<std::size_t, Aspect>;
+
+  Node start_value(std::size_t index) {
+    const Node node = (*this)(index, initial);
+    if (!graph_.is_constant(node))
+      refuse_moving_start(model_.symbols[index]);
+    return node;
+  }
 
   static std::string missing(const Symbol &symbol, Aspect aspect) {
     const std::string name = symbol.full_name();
@@ -126,8 +146,9 @@ public:
   }
 
   Equations run() && {
-    const double milliseconds = choose_time();
+    result_.remarks = model_.remarks;
     const double millivolts = choose_potential();
+    const double milliseconds = choose_time();
     for (std::size_t k = 1; k < states_.size(); ++k)
       leaves_[states_[k]] = graph_.leaf(Op::state, k - 1);
 
@@ -148,25 +169,76 @@ public:
     const Nodes used_before = graph_.reach({all.begin(), all.begin() + 2 * count});
     all = graph_.substitute(all, choose_stimulus(all[0], resolve));
     const Nodes used = graph_.reach({all.begin(), all.begin() + 2 * count});
-    all = regroup(graph_, avoid_singularities(graph_, all));
+    const Nodes used_anywhere = graph_.reach(all);
+    all = regroup(graph_, avoid_singularities(graph_, all, defaults()));
 
     result_.current = all[0];
     result_.rates.assign(all.begin() + 1, all.begin() + count);
     result_.initial.assign(all.begin() + count, all.begin() + 2 * count);
     for (const std::size_t index : states_)
       add_quantity(index, index == states_[0] ? input::potential : leaves_[index]);
-    for (const std::size_t index : parameters_)
-      add_quantity(index, leaves_[index]).is_silenced =
-          std::ranges::binary_search(used_before, leaves_[index]) &&
-          !std::ranges::binary_search(used, leaves_[index]);
+    for (const std::size_t index : parameters_) {
+      const auto is_in = [&](const Nodes &nodes) {
+        return std::ranges::binary_search(nodes, leaves_[index]);
+      };
+      Quantity &parameter = add_quantity(index, leaves_[index]);
+      parameter.is_silenced = is_in(used_before) && !is_in(used);
+      parameter.is_used = is_in(used_anywhere);
+    }
     for (std::size_t k = 0; k < others_.size(); ++k)
       add_quantity(others_[k], all[2 * count + k]);
     list_variables();
+    check_start_guesses(resolve);
+    check_size_of_potential();
+    assert(result_.quantities.size() ==
+           count + result_.parameters.size() + result_.formulas.size());
+    assert(std::ranges::none_of(all, [&](Node n) { return (graph_.uses(n) & uses::symbol) != 0; }));
     return std::move(result_);
   }
 
 private:
   Term term(Node node) { return {&graph_, node}; }
+  void tell(const std::string &text) { result_.remarks.push_back({Log::Level::info, text}); }
+  void warn(const std::string &text) { result_.remarks.push_back({Log::Level::warning, text}); }
+
+  std::vector<double> defaults() const {
+    std::vector<double> values;
+    for (const std::size_t index : parameters_)
+      values.push_back(model_.graph[*model_.symbols[index].value].value);
+    return values;
+  }
+
+  /// The value of what depends on parameters alone, once they are listed.
+  double at_defaults(Node node) const {
+    assert(graph_.is_constant(node));
+    const auto leaf = [&](const Operation &op) { return result_.parameters[op.index()].value; };
+    return evaluate(graph_, {node}, leaf)[0];
+  }
+
+  void check_start_guesses(Resolver &resolve) {
+    for (std::size_t index = 0; index < model_.symbols.size(); ++index) {
+      const Symbol &symbol = model_.symbols[index];
+      if (!symbol.start_guess || model_.graph[*symbol.start_guess].op != Op::number ||
+          !is_defined(index))
+        continue;
+      const Node start = resolve(index, Resolver::initial);
+      if (!graph_.is_constant(start))
+        continue;
+      const double found = at_defaults(start), guess = model_.graph[*symbol.start_guess].value;
+      if (!(std::abs(found - guess) <= 1e-3 * std::abs(found)))
+        warn(fmt::format("{} has the initial value {:g}, but its equation at {} gives {:g}. The "
+                         "equation holds.",
+                         symbol.full_name(), guess, symbol.place.text(), found));
+    }
+  }
+
+  void check_size_of_potential() {
+    const Symbol &symbol = model_.symbols[states_[0]];
+    if (const double v = result_.states[0].value; symbol.millivolts == 0 && v < -0.02 && v > -0.12)
+      warn(fmt::format("{} starts at {:g}, which looks like volts, but is taken as mV. If it is in "
+                       "volts, give it that unit in the file.",
+                       symbol.full_name(), v));
+  }
 
   /// In the model's units. Where another state's rate holds dv/dt, as a trigger of calcium release
   /// may, it gets the true one, which the stimulus and the neighbours are part of.
@@ -212,11 +284,45 @@ private:
       throw InputError(request_.place,
                        fmt::format("'{}' cannot be the time: the model's derivatives are by '{}'.",
                                    request_.time, time.full_name()));
-    const double milliseconds = time.milliseconds > 0 ? time.milliseconds : 1;
+    const double milliseconds = choose_time_unit(time);
     leaves_[*model_.time] = (term(input::time) / milliseconds).node;
-    result_.choices = fmt::format("the time is {} ({})", time.full_name(),
-                                  time.milliseconds > 0 ? time.unit : "taken as ms");
     return milliseconds;
+  }
+
+  double choose_time_unit(const Symbol &time) {
+    using Certainty = Description::Certainty;
+    const std::string key = "'Time unit' or --time-unit settles it.";
+    const bool is_stated = model_.time_certainty == Certainty::stated && time.milliseconds > 0;
+    const bool is_inferred = model_.time_certainty == Certainty::inferred;
+    if (const std::string &unit = request_.time_unit; !unit.empty()) {
+      if (unit != "ms" && unit != "s")
+        throw InputError(request_.place, "The time unit is ms or s, not " + in_quotes(unit) + ".");
+      const double milliseconds = unit == "s" ? 1000 : 1;
+      const bool differs = std::abs(time.milliseconds / milliseconds - 1) > 1e-9;
+      if (differs && is_stated)
+        throw InputError(request_.place,
+                         fmt::format("The model itself states that its time is in {}, not {}. "
+                                     "Leave out 'Time unit' or --time-unit.",
+                                     time.unit, unit));
+      if (differs && is_inferred)
+        warn(fmt::format("time is in {} as set, though {} say {}.", unit, model_.time_reason,
+                         time.unit));
+      else
+        tell(fmt::format("the time is {} ({}).", time.full_name(), unit));
+      return milliseconds;
+    }
+    if (is_stated)
+      tell(fmt::format("the time is {} ({}).", time.full_name(), time.unit));
+    else if (is_inferred)
+      tell(fmt::format("guessed that time is in {}, from {}. {}", time.unit, model_.time_reason,
+                       key));
+    else if (time.milliseconds > 0)
+      warn(
+          fmt::format("guessed that time is in {}, as {}. {}", time.unit, model_.time_reason, key));
+    else
+      warn(fmt::format("guessed that {} is in ms, as {} is no unit of time. {}", time.full_name(),
+                       in_quotes(time.unit), key));
+    return time.milliseconds > 0 ? time.milliseconds : 1;
   }
 
   /// The evidence that a state is the membrane potential. A name or a unit alone is enough.
@@ -259,9 +365,16 @@ private:
     const Symbol &symbol = model_.symbols[potential];
     const double millivolts = symbol.millivolts > 0 ? symbol.millivolts : 1;
     leaves_[potential] = (term(input::potential) / millivolts).node;
-    result_.choices =
-        fmt::format("the potential is {} ({}), {}", symbol.full_name(),
-                    symbol.millivolts > 0 ? symbol.unit : "taken as mV", result_.choices);
+    const bool is_guess =
+        request_.potential.empty() && states_.size() > 1 && !symbol.marked_as_potential;
+    const std::string choice = "the potential is " + symbol.full_name() +
+                               (symbol.millivolts > 0 ? " (" + symbol.unit + ")" : "");
+    tell(is_guess ? "guessed that " + choice +
+                        ". 'Potential variable' or --potential-variable settles it."
+                  : choice + ".");
+    if (symbol.millivolts == 0)
+      tell(fmt::format("guessed that {} is in mV. A unit of potential in the file settles it.",
+                       symbol.full_name()));
     return millivolts;
   }
 
@@ -316,9 +429,14 @@ private:
           graph_.is(graph_.substitute({node}, silence)[0], 0))
         names.push_back(model_.symbols[index].full_name());
     }
-    result_.choices += pulses.empty()  ? ", and no stimulus of its own is removed"
-                       : names.empty() ? ", and the timed term of its current is set to zero"
-                                       : ", and its stimulus " + join(names) + " is set to zero";
+    const std::string choice = pulses.empty() ? "it has no stimulus of its own to remove"
+                               : names.empty()
+                                   ? "its stimulus is the timed term of its current, "
+                                     "which is set to zero"
+                                   : "its stimulus is " + join(names) + ", which is set to zero";
+    tell(request_.stimulus.empty()
+             ? "guessed that " + choice + ". 'Stimulus variable' or --stimulus-variable settles it."
+             : choice + ".");
     return silence;
   }
 
@@ -351,12 +469,8 @@ private:
     for (std::size_t k = 0; k < states_.size(); ++k) {
       const Symbol &state = model_.symbols[states_[k]];
       if (!graph_.is_constant(result_.initial[k]))
-        throw InputError(state.place, fmt::format("The initial value of '{}' depends on a "
-                                                  "derivative. Give it a number.",
-                                                  state.full_name()));
-      const auto leaf = [&](const Operation &op) { return result_.parameters[op.index()].value; };
-      result_.states.push_back(
-          variable(states_[k], evaluate(graph_, {result_.initial[k]}, leaf)[0]));
+        refuse_moving_start(state);
+      result_.states.push_back(variable(states_[k], at_defaults(result_.initial[k])));
     }
   }
 

@@ -19,6 +19,7 @@ struct Model::Equations {
     Place place; ///< Of its formula; for a state, of that of its rate.
     /// Of a parameter that served only the stimulus that was removed.
     bool is_silenced = false;
+    bool is_used = true; ///< False for a parameter that nothing holds.
   };
 
   std::string name;
@@ -30,8 +31,8 @@ struct Model::Equations {
   membrane::Node current = 0;
   /// The states, then the parameters, then the intermediates.
   std::vector<Quantity> quantities;
-  /// What was taken for the potential, the time and the stimulus, as a sentence.
-  std::string choices;
+  /// What was taken for the potential, the time and the stimulus, and what else a user should hear.
+  std::vector<Log::Line> remarks;
   std::shared_ptr<membrane::KernelStore> kernels;
 };
 

@@ -1,9 +1,16 @@
+// Hash consing, or value numbering: an operation is looked up before it is made, so equal
+// subexpressions are one node and a model's common terms are computed once. Nodes are only ever
+// appended, after their operands, so ascending order is an order of evaluation and every pass over
+// an expression is a loop. Simplifications are exact in floating point, but that 0*x and 0/x are 0
+// whatever x is: that is what keeps derivatives sparse.
+
 #include "graph.h"
 
 #include "kernels/interpreter.h"
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 
 namespace emi::membrane {
 
@@ -41,8 +48,10 @@ Node Graph::intern(const Operation &operation) {
     used = uses::state;
   else if (operation.op == Op::symbol || operation.op == Op::rate)
     used = uses::symbol;
-  for (const Node argument : operation.arguments())
+  for (const Node argument : operation.arguments()) {
+    assert(argument < size());
     used |= uses_[argument];
+  }
   operations_.push_back(operation);
   uses_.push_back(used);
   return entry->second;
@@ -99,6 +108,7 @@ std::optional<Node> Graph::simplified(Op op, Node a, Node b, Node c) {
 }
 
 Node Graph::make(Op op, Node a, Node b, Node c) {
+  assert(arity(op) > 0 && std::max({a, b, c}) < size());
   Operation operation{op, {a, b, c}};
   const auto is_number = [&](Node node) { return operations_[node].op == Op::number; };
   if (op != Op::select && std::ranges::all_of(operation.arguments(), is_number))

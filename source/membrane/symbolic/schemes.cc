@@ -1,4 +1,6 @@
 // The time-stepping formulas, written as expressions so that they compile with the model's own.
+// Gates take the exponential step of Rush and Larsen, and the other states a Rosenbrock step, whose
+// sparse linear system is factorised here symbolically, with Markowitz's choice of pivots.
 
 #include "algebra.h"
 #include "kernels/program.h"
@@ -83,12 +85,12 @@ public:
   Schemes(const Equations &equations, Graph &graph) : equations_(equations), graph_(graph) {}
 
   Nodes current() const {
-    return {equations_.current, derivatives(graph_, {equations_.current}, input::potential)[0]};
+    return {equations_.current, slopes({equations_.current}, input::potential)[0]};
   }
 
   Nodes first_order(bool is_exponential) const {
     const auto advanced = [&](Term y, Term rate) {
-      const Term diagonal = is_exponential ? derivative(rate, y) : y.constant(0);
+      const Term diagonal = is_exponential ? term(slopes({rate.node}, y.node)[0]) : y.constant(0);
       if (diagonal.is(0))
         return (y + step_ * rate).node;
       const Term safe = diagonal + tiny_rate;
@@ -148,6 +150,18 @@ private:
   Term derivative(Term of, Term by) const {
     return term(derivatives(graph_, {of.node}, by.node)[0]);
   }
+  /// Derivatives that are finite wherever the formulas are, at the initial states and at any v.
+  Nodes slopes(const Nodes &formulas, Node by) const {
+    std::vector<LeafValues> probes;
+    for (const double v : {equations_.states[0].value, -150.3, 100.3})
+      probes.emplace_back([this, v](const Operation &leaf) {
+        return leaf.op == Op::parameter           ? equations_.parameters[leaf.index()].value
+               : leaf.op == Op::state             ? equations_.states[leaf.index() + 1].value
+               : leaf.index() == input::potential ? v
+                                                  : 1;
+      });
+    return tame_derivatives(graph_, formulas, derivatives(graph_, formulas, by), probes);
+  }
   Term with(Term expression, Node from, Node to) const {
     return term(graph_.substitute({expression.node}, {{from, to}})[0]);
   }
@@ -187,7 +201,8 @@ private:
     const Term speed = tiny_rate - derivative(rate(k), y);
     const Term steady = with(rate(k), y.node, graph_.number(0)) / speed;
     const Term drift = with(steady, input::potential, input::end_potential) - steady;
-    const Term z = step_ * speed;
+    // Beyond this the gate is instantaneous, and the square of z could overflow.
+    const Term z = step_ * select(1e100 < speed, speed.constant(1e100), speed);
     const Term relaxed = (y - steady) * apply(Op::expm1, -z);
     if ((graph_.uses(steady.node) & uses::potential) == 0)
       return relaxed;
@@ -209,7 +224,7 @@ private:
     }
     std::vector<SparseFactors::Row> matrix(coupled.size());
     for (std::size_t column = 0; column < coupled.size(); ++column) {
-      const Nodes entries = derivatives(graph_, rates, state(coupled[column]).node);
+      const Nodes entries = slopes(rates, state(coupled[column]).node);
       for (std::size_t row = 0; row < coupled.size(); ++row)
         if (row == column)
           matrix[row][column] = shift - term(entries[row]);

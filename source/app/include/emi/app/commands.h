@@ -48,7 +48,7 @@ struct CellOptions {
   std::string scheme = "auto";
   std::vector<std::string> overrides, shown;
   std::filesystem::path initial_state, saved_state;
-  std::string potential, time, own_stimulus;
+  std::string potential, time, time_unit, own_stimulus;
   bool list = false;
 };
 int cell_command(const CellOptions &options);

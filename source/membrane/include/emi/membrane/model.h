@@ -51,6 +51,8 @@ public:
   std::size_t quantity_index(const std::string &name, const Place &place) const;
   bool has_quantity(const std::string &name) const;
   bool has_parameter(const std::string &name) const;
+  /// Whether any formula or initial value holds this parameter.
+  bool uses_parameter(std::size_t index) const;
 
   struct Equations;
   const Equations &equations() const { return *equations_; }
