@@ -3,7 +3,7 @@ find_package(nlohmann_json REQUIRED)
 
 file(GLOB_RECURSE example_files CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
   ${PROJECT_SOURCE_DIR}/prm/* ${PROJECT_SOURCE_DIR}/meshes/*)
-list(FILTER example_files EXCLUDE REGEX "-(output|sweep)[^/]*/")
+list(FILTER example_files EXCLUDE REGEX "-(output|sweep|converge)[^/]*/")
 list(TRANSFORM example_files PREPEND ${PROJECT_SOURCE_DIR}/ OUTPUT_VARIABLE example_paths)
 set(examples ${CMAKE_CURRENT_BINARY_DIR}/examples.cc)
 add_custom_command(OUTPUT ${examples}
@@ -21,7 +21,9 @@ emi_part(app
     progress.cc
     version.cc
     commands/cell_command.cc
+    commands/child_run.cc
     commands/command_table.cc
+    commands/converge_command.cc
     commands/init_command.cc
     commands/manual_commands.cc
     commands/mesh_build_command.cc
@@ -31,6 +33,10 @@ emi_part(app
     commands/run_command.cc
     commands/sweep_command.cc
     commands/sweep_points.cc
+    converge/estimates.cc
+    converge/measures.cc
+    converge/printing.cc
+    converge/studies.cc
     ${examples}
   USES simulator
   LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json)

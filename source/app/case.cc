@@ -12,9 +12,10 @@ Parameters read_case(const CaseOptions &options) {
 
 void require_one_process() {
   if (const int ranks = launched_ranks(); ranks > 1)
-    throw InputError({}, "emi was started as " + std::to_string(ranks) +
-                             " processes, but it cannot share a sweep between MPI ranks. Start one "
-                             "process, and give it the cores with --threads.");
+    throw InputError({},
+                     "emi was started as " + std::to_string(ranks) +
+                         " processes, but it cannot share these runs between MPI ranks. Start one "
+                         "process, and give it the cores with --threads.");
 }
 
 void print_line(const Log::Line &line, bool quiet) {

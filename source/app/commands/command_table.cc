@@ -83,6 +83,14 @@ std::vector<Command> command_table() {
                          "The sweep's folder; points that are done there are kept"},
                         {"--quiet", &o.quiet, "Prints only warnings and errors"}});
               }),
+      command("converge", "Estimates a run's error from its step, its mesh and its boundary",
+              converge_command,
+              [](ConvergeOptions &o) {
+                return with_case(o,
+                                 {{"--output DIR", &o.output,
+                                   "The folder for the runs; those that are done there are kept"},
+                                  {"--json", &o.json, "As JSON, with every cell and beat"}});
+              }),
       command("parameters", "Prints every key, with its default and unit", parameters_command,
               [](ParametersOptions &o) {
                 return Options{{"--markdown", &o.markdown, "As tables, not as a .prm file"}};

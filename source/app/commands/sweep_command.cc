@@ -1,4 +1,5 @@
 #include "case.h"
+#include "child_run.h"
 #include "interruption.h"
 #include "progress.h"
 #include "sweep_points.h"
@@ -6,16 +7,9 @@
 #include <emi/base/text.h>
 #include <emi/output/text_file.h>
 
-#include <fcntl.h>
 #include <fmt/core.h>
-#include <poll.h>
-#include <spawn.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <csignal>
-#include <cstring>
 #include <fstream>
 #include <set>
 
@@ -23,71 +17,13 @@ namespace emi {
 namespace {
 namespace fs = std::filesystem;
 
-struct Exit {
-  int status = 0;
-  std::string errors;
-};
-
-/// Reads until the child closes the pipe, and passes an interruption on to it.
-std::string collect_errors(int pipe_end, pid_t child) {
-  constexpr int patience_ms = 100;
-  std::string errors;
-  std::array<char, 4096> block{};
-  for (bool passed_on = false;;) {
-    if (interruption() != 0 && !passed_on)
-      passed_on = kill(child, interruption()) == 0;
-    if (pollfd waiting{pipe_end, POLLIN, 0}; poll(&waiting, 1, patience_ms) <= 0)
-      continue;
-    const ssize_t count = read(pipe_end, block.data(), block.size());
-    if (count <= 0)
-      return errors;
-    errors.append(block.data(), count);
-  }
-}
-
-/// Runs this program again, so that not even a crash or the kernel's lack of memory ends the sweep.
-Exit run_child(std::vector<std::string> arguments) {
-  std::vector<char *> pointers;
-  for (std::string &argument : arguments)
-    pointers.push_back(argument.data());
-  pointers.push_back(nullptr);
-  std::array<int, 2> ends{};
-  if (pipe2(ends.data(), O_CLOEXEC) != 0)
-    throw std::system_error(errno, std::generic_category(), "cannot start a run");
-  posix_spawn_file_actions_t actions;
-  posix_spawn_file_actions_init(&actions);
-  posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
-  pid_t child = 0;
-  const int error =
-      posix_spawn(&child, "/proc/self/exe", &actions, nullptr, pointers.data(), environ);
-  posix_spawn_file_actions_destroy(&actions);
-  close(ends[1]);
-  const std::string errors = error == 0 ? collect_errors(ends[0], child) : "";
-  close(ends[0]);
-  if (error != 0)
-    throw std::system_error(error, std::generic_category(), "cannot start a run");
-  int status = 0;
-  waitpid(child, &status, 0);
-  if (WIFSIGNALED(status))
-    return {1,
-            errors + "Error: the run was ended by a signal: " + strsignal(WTERMSIG(status)) + "\n"};
-  return {WEXITSTATUS(status), errors};
-}
-
 /// Returns the run's exit status.
 int run_point(SweepPoint &point, const SweepOptions &options) {
-  std::vector<std::string> arguments{"emi", "run", "--quiet", "--output=" + point.folder.string(),
-                                     "--threads=" + std::to_string(options.threads)};
-  for (const std::string &assignment : point.overrides)
-    arguments.push_back("--set=" + assignment);
-  arguments.insert(arguments.end(), {"--", options.file});
-  const Exit exit = run_child(arguments);
-  std::fputs(exit.errors.c_str(), stderr);
-  point.status = exit.status == 0 ? "done" : interruption() != 0 ? "interrupted" : "failed";
-  if (const std::size_t error = exit.errors.find("Error: "); error != exit.errors.npos)
-    point.message =
-        join(split(trim(exit.errors.substr(error + std::strlen("Error: "))), '\n'), " ");
-  return exit.status;
+  const ChildRun run = run_child({{options.file, point.overrides, options.threads}, point.folder});
+  std::fputs(run.errors.c_str(), stderr);
+  point.status = run.status == 0 ? "done" : interruption() != 0 ? "interrupted" : "failed";
+  point.message = run.message;
+  return run.status;
 }
 
 void gather(SweepPoint &point) try {

@@ -29,6 +29,11 @@ struct SweepOptions : RunOptions {
 };
 int sweep_command(const SweepOptions &options);
 
+struct ConvergeOptions : RunOptions {
+  bool json = false;
+};
+int converge_command(const ConvergeOptions &options);
+
 struct InitOptions {
   std::string example; ///< Empty to list them.
   std::filesystem::path output;
