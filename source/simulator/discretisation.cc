@@ -55,6 +55,9 @@ Discretisation discretise(const Section &root, const GeometrySource &source,
       return *std::exchange(built, std::nullopt);
     return source.build ? source.build(root, log) : build_geometry(root, log);
   };
+  // Ranks would take the lattice and never call build(), which refuses it beside arrays.
+  if (source.build && root.subsection("Geometry").subsection("Lattice").is_present())
+    built = build();
   std::optional<GeometryForm> form = known_form(root, source);
   if (!form && ranks.size() == 1) {
     choose_method(root, GeometryForm::voxels); // Refuses a missing method before the slow work.

@@ -115,7 +115,9 @@ Tissue share_uniform(const Communicator &ranks, const std::optional<LatticePlan>
 
 SharedTissue discretise_on_ranks(const Communicator &ranks, const std::function<Geometry()> &build,
                                  const Medium &medium, const Section &root, Log &log) {
-  const std::optional<LatticePlan> plan = plan_lattice(root, log);
+  // A geometry that the caller brings needs no section.
+  const bool is_lattice = root.subsection("Geometry").subsection("Lattice").is_present();
+  const std::optional<LatticePlan> plan = is_lattice ? plan_lattice(root, log) : std::nullopt;
   return {read_grading(root).request
               ? share_graded(ranks, plan, build, medium, root, log)
               : GradedTissue{share_uniform(ranks, plan, build, medium, root, log)},

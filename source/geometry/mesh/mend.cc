@@ -2,6 +2,7 @@
 
 #include <emi/base/point_algebra.h>
 #include <emi/base/text.h>
+#include <emi/geometry/box_tree.h>
 #include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
@@ -35,10 +36,6 @@ void require_valid_nodes(const RawMesh &raw, const Place &place) {
                                             "NaN or not finite. Export the mesh again.",
                                             node, to_text(point)));
     }
-}
-
-double diameter(const BoundingBox &box) {
-  return norm(box.high - box.low);
 }
 
 double shortest_edge(const RawMesh &raw) {
