@@ -66,6 +66,7 @@ std::vector<Command> command_table() {
                 return with_case(
                     o, {{"--output DIR", &o.output, "The result folder"},
                         {"--resume", &o.resume, "Carries on from the result folder's checkpoint"},
+                        {"--replace", &o.replace, "Deletes the folder's earlier results"},
                         {"--quiet", &o.quiet, "Prints only warnings and errors"}});
               }),
       command("check", "Reads a .prm file and prints its size and memory; solves nothing",

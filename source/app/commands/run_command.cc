@@ -69,6 +69,7 @@ int run_command(const RunOptions &options) {
   Simulator::Input input = input_of(options);
   input.output = options.output;
   input.resume = options.resume;
+  input.replace = options.replace;
   Simulator simulator(std::move(input), context_of(options, progress));
   simulator.start([&] { catch_interruptions(ranks.size() > 1); });
 

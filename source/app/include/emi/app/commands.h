@@ -18,7 +18,7 @@ struct CaseOptions {
 
 struct RunOptions : CaseOptions {
   std::filesystem::path output;
-  bool quiet = false, resume = false;
+  bool quiet = false, resume = false, replace = false;
 };
 int run_command(const RunOptions &options);
 
