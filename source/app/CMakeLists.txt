@@ -18,6 +18,7 @@ emi_part(app
     case.cc
     command_line.cc
     interruption.cc
+    last_resort.cc
     progress.cc
     version.cc
     commands/cell_command.cc

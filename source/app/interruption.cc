@@ -18,7 +18,8 @@ void note_signal(int signal) {
   if (first_signal == 0) {
     first_signal_time = now;
     first_signal = signal;
-  } else if (now > first_signal_time + 1) { // `timeout` and job schedulers signal twice at once.
+  } else if (now > first_signal_time + 1 && signal != SIGXCPU) {
+    // `timeout` and job schedulers signal twice at once, and SIGXCPU comes every second.
     std::signal(signal, SIG_DFL);
     std::raise(signal);
   }
@@ -32,6 +33,7 @@ void catch_interruptions(bool in_mpirun) {
   action.sa_flags = SA_RESTART;
   sigaction(SIGINT, &action, nullptr);
   sigaction(SIGTERM, &action, nullptr);
+  sigaction(SIGXCPU, &action, nullptr);
   if (in_mpirun)
     sigaction(SIGUSR1, &action, nullptr);
   if (std::signal(SIGHUP, SIG_IGN) != SIG_IGN) // Under nohup it stays ignored.

@@ -1,3 +1,4 @@
+#include <emi/base/input_files.h>
 #include <emi/base/machine.h>
 #include <emi/base/text.h>
 
@@ -131,6 +132,7 @@ void unify_line_ends(std::string &text) {
 std::string read_unicode(const std::filesystem::path &file, const Place &named_at,
                          std::size_t max_bytes) {
   const std::string bytes = read_bytes(file, named_at, max_bytes);
+  note_input(file, bytes);
   const char *encoding = evident_encoding(bytes);
   std::string text;
   const bool valid =

@@ -10,6 +10,7 @@ set(sources
     formats/mesh_file.cc
     formats/mesh_writer.cc
     formats/scanner.cc
+    formats/side_files.cc
     formats/text_formats.cc
     formats/xdmf.cc
     formats/xml_file.cc

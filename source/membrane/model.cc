@@ -3,6 +3,7 @@
 #include "recent.h"
 #include "symbolic/equations.h"
 
+#include <emi/base/input_files.h>
 #include <emi/base/text.h>
 
 #include <fmt/core.h>
@@ -41,25 +42,13 @@ Description read_model(const ModelRequest &request) {
                   suggestion(word, names), join(names)));
 }
 
-/// Nothing for a pipe, or for a file that no reader would take.
-std::optional<std::uint64_t> digest_of(const std::filesystem::path &file) {
-  constexpr std::size_t max_bytes = 16'000'000;
-  if (std::error_code ignored; !std::filesystem::is_regular_file(file, ignored))
-    return std::nullopt;
-  try {
-    return std::hash<std::string>{}(read_unicode(file, {}, max_bytes));
-  } catch (const InputError &) { // The model's reader will say why.
-    return std::nullopt;
-  }
-}
-
 struct AnalysedModel {
   std::shared_ptr<const Equations> equations;
-  std::vector<std::pair<std::filesystem::path, std::optional<std::uint64_t>>> files;
+  std::vector<std::pair<std::filesystem::path, std::optional<std::string>>> files;
 
   bool is_current() const {
     return std::ranges::all_of(files, [](const auto &file) {
-      return file.second && digest_of(file.first) == file.second;
+      return file.second && fingerprint_of(file.first) == file.second;
     });
   }
 };
@@ -72,16 +61,19 @@ Recent<AnalysedModel> &recent_models() {
 std::shared_ptr<const Equations> equations_of(const ModelRequest &request) {
   const std::string key = join(
       {request.model, request.potential, request.time, request.stimulus, request.time_unit}, "\n");
-  if (const auto known = recent_models().find(key); known && known->is_current())
+  if (const auto known = recent_models().find(key); known && known->is_current()) {
+    for (const auto &[file, fingerprint] : known->files)
+      note_input(file);
     return known->equations;
+  }
 
   AnalysedModel model;
   const bool is_built_in = is_built_in_model(request.model);
-  if (!is_built_in)
-    model.files.emplace_back(request.model, digest_of(request.model));
   const Description description = read_model(request);
+  if (!is_built_in)
+    model.files.emplace_back(request.model, fingerprint_of(request.model));
   for (const std::filesystem::path &file : description.imports)
-    model.files.emplace_back(file, digest_of(file));
+    model.files.emplace_back(file, fingerprint_of(file));
   auto equations = std::make_shared<Equations>(analyse(description, request));
   equations->name =
       is_built_in ? folded(request.model) : std::filesystem::path(request.model).stem().string();

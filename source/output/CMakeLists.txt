@@ -10,10 +10,12 @@ emi_part(output
     folder.cc
     recorder.cc
     result_folder.cc
+    run_status.cc
     stored_run.cc
     summary.cc
     checkpoint/checkpoint_file.cc
     checkpoint/checkpoints.cc
+    checkpoint/input_record.cc
     compare/compare.cc
     compare/transfer.cc
     recording/findings.cc

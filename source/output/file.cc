@@ -18,7 +18,8 @@ namespace {
 [[noreturn]] void fail_to_write(const fs::path &path, int error) {
   const bool full = error == ENOSPC || error == EDQUOT || error == EFBIG;
   throw std::runtime_error(fmt::format(
-      "Cannot write {}: {}. {}", path.string(), std::generic_category().message(error),
+      "Cannot write {}: {}{}. {}", path.string(), std::generic_category().message(error),
+      error == EFBIG ? " for this file system, or for 'ulimit -f'" : "",
       full ? "Free some space, choose another Output/Directory, or write fewer frames with "
              "Output/Field interval."
            : "Check that the folder exists and is writable, or choose another Output/Directory."));

@@ -31,7 +31,7 @@ struct Recorder::Parts {
         directory(options.writes_folder ? result_directory(root, description) : ""),
         measures(tissue, simulation, root, description, log),
         frame_times(root.subsection("Output"), simulation.end_time()),
-        checkpoints(simulation, ranks_of(tissue), root, directory, log) {
+        checkpoints(simulation, ranks_of(tissue), root, directory, description.inputs, log) {
     if (options.writes_folder)
       folder.emplace(ResultFolder::Run{tissue, simulation, description, measures, frame_times,
                                        checkpoints, log},

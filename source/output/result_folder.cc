@@ -3,6 +3,7 @@
 #include "summary.h"
 
 #include <emi/output/report.h>
+#include <emi/output/run_status.h>
 
 #include <fmt/core.h>
 
@@ -63,6 +64,11 @@ ResultFolder::ResultFolder(const Run &run, const Section &root, bool replaces_ea
     directory_place_ = value.place();
 }
 
+ResultFolder::~ResultFolder() {
+  if (!summary_file_.empty())
+    mark_as_failed(summary_file_.c_str());
+}
+
 bool ResultFolder::open(const std::string &resolved_parameters,
                         const std::vector<std::string> &settings, bool resume) {
   run_.checkpoints.bind_to(settings);
@@ -86,6 +92,7 @@ bool ResultFolder::open(const std::string &resolved_parameters,
 }
 
 void ResultFolder::start_log(const std::string &resolved_parameters) {
+  summary_file_ = fs::absolute(directory_ / "summary.json");
   write_summary({.status = "running"});
   write_atomically(directory_ / "parameters.prm", resolved_parameters);
   log_file_ = std::make_shared<LogFile>(directory_ / "log.txt");

@@ -29,6 +29,10 @@ public:
 
   /// Checks its input and writes nothing.
   ResultFolder(const Run &run, const Section &root, bool replaces_earlier);
+  /// A run that it began, and whose end could not be written, is marked as failed.
+  ~ResultFolder();
+  ResultFolder(const ResultFolder &) = delete;
+  ResultFolder &operator=(const ResultFolder &) = delete;
 
   /// As Recorder::open(), but records nothing. Returns whether the run was resumed.
   bool open(const std::string &resolved_parameters, const std::vector<std::string> &settings,
@@ -63,6 +67,7 @@ private:
   Run run_;
   const Communicator &ranks_;
   std::filesystem::path directory_;
+  std::filesystem::path summary_file_; ///< Empty until this rank has started the folder.
   Place directory_place_;
   bool replaces_earlier_, wants_report_, is_open_ = false;
   std::optional<FolderLock> lock_; ///< Before the writers, so that it outlasts them.

@@ -2,6 +2,7 @@
 
 #include "folder.h"
 
+#include <emi/base/input_files.h>
 #include <emi/base/machine.h>
 #include <emi/tissue/distribution.h>
 
@@ -74,6 +75,10 @@ std::string Summary::json() const {
   for (const Log::Line &line : log.lines())
     if (line.level == Log::Level::warning)
       summary["warnings"].push_back(line.text);
+  if (description.inputs != nullptr)
+    for (const InputFile &file : description.inputs->all())
+      summary["inputs"].push_back(
+          {{"file", file.path.string()}, {"fingerprint", file.fingerprint}});
   return summary.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 

@@ -69,11 +69,12 @@ Run::Run(Simulator::Input input, const Communicator &ranks, int threads, Log &lo
       adaptation_(discretisation_, simulation_, root(), log, repeats_),
       recorder_(discretisation_.tissue, simulation_, root(),
                 {std::string(discretisation_.method->name), default_directory(input),
-                 discretisation_.lattice_cells, threads},
+                 discretisation_.lattice_cells, threads, &inputs_},
                 log,
                 {.writes_folder = input.always_write || !input.output.empty(),
                  .keeps_probes = !input.lean,
                  .replaces_earlier = input.replace}) {
+  watch_of_construction_.reset();
   repeats_.listen([&log](const Log::Line &line) {
     if (line.level == Log::Level::warning &&
         std::ranges::find(log.lines(), line.text, &Log::Line::text) == log.lines().end())
@@ -96,6 +97,7 @@ void Run::start(const std::function<void()> &before_writing) {
     return;
   {
     const ScopedTimer timer(ending_.setup_seconds);
+    const InputFiles::Watch watch(inputs_);
     adaptation_.before_run(resumes_);
   }
   if (before_writing)
@@ -120,6 +122,7 @@ void Run::step(double stop) {
   share_cores();
   {
     const ScopedTimer timer(ending_.setup_seconds);
+    const InputFiles::Watch watch(inputs_); // A new mesh reads the tables and models again.
     adaptation_.before_step();
   }
   // A stop that is a row's time but for rounding must not leave a sliver of a step.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/base/input_files.h>
 #include <emi/base/timer.h>
 #include <emi/parallel/memory_archive.h>
 #include <emi/simulator.h>
@@ -67,6 +68,9 @@ private:
   Stopwatch construction_;
   Parameters parameters_;
   bool resumes_, is_lean_;
+  /// All but the .prm files, for which the keys stand.
+  InputFiles inputs_;
+  std::optional<InputFiles::Watch> watch_of_construction_{std::in_place, inputs_};
   Discretisation discretisation_;
   Simulation simulation_;
   Adaptation adaptation_;

@@ -1,6 +1,7 @@
 #include "sweep_points.h"
 #include "case.h"
 
+#include <emi/base/input_files.h>
 #include <emi/base/text.h>
 #include <emi/input/table.h>
 #include <emi/output/text_file.h>
@@ -8,6 +9,7 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include <algorithm>
 #include <cmath>
 #include <fstream>
 #include <set>
@@ -162,7 +164,10 @@ bool holds_finished_run(const fs::path &folder) {
   for (const fs::path &file : named_files(folder / "parameters.prm"))
     if (fs::is_regular_file(file, error) && fs::last_write_time(file, error) > started)
       return false;
-  return true;
+  // A model's imports and a mesh's side files are not named, and a copy may keep an older date.
+  return std::ranges::all_of(summary.value("inputs", Json::array()), [](const Json &input) {
+    return fingerprint_of(input.value("file", "")) == input.value("fingerprint", "");
+  });
 }
 
 std::vector<Measure> measure_run(const fs::path &folder) {

@@ -62,6 +62,8 @@ std::vector<fs::path> slices_in(const Value &folder) {
   if (files.empty())
     folder.fail("this folder holds no .tif files. Name the image's file, or a folder of slices.");
   std::ranges::sort(files, {}, [](const fs::path &f) { return std::pair(f.native().size(), f); });
+  for (const fs::path &file : files)
+    require_file(file, folder.place());
   return files;
 }
 

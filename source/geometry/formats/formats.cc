@@ -2,6 +2,7 @@
 
 #include "mesh/elements.h"
 
+#include <emi/base/input_files.h>
 #include <emi/base/machine.h>
 
 #include <fmt/core.h>
@@ -74,6 +75,7 @@ void require_file(const std::filesystem::path &file, const Place &named_at) {
     throw InputError(named_at, fmt::format("Cannot read '{}': {}. Correct the name, or copy the "
                                            "file there.",
                                            file.string(), cause));
+  note_input(file);
 }
 
 std::string read_bytes(const std::filesystem::path &file, const Place &named_at) {

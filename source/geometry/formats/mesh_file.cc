@@ -2,6 +2,7 @@
 
 #include "formats.h"
 #include "mesh_arrays.h"
+#include "side_files.h"
 
 #include <emi/base/text.h>
 #include <emi/geometry/topology.h>
@@ -94,6 +95,7 @@ RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at)
       continue;
     if (std::filesystem::is_empty(file))
       throw InputError({file.string()}, "The file is empty. Copy or export it again.");
+    note_side_files(file);
     return format.read(file);
   }
   throw InputError(named_at,

@@ -1,6 +1,7 @@
 #include "checkpoints.h"
 
 #include "checkpoint_file.h"
+#include "input_record.h"
 
 #include <emi/base/text.h>
 
@@ -92,8 +93,8 @@ void declare_checkpoints(Schema &root, Schema &output) {
 }
 
 Checkpoints::Checkpoints(Simulation &simulation, const Communicator &ranks, const Section &root,
-                         const fs::path &directory, Log &log)
-    : simulation_(simulation), ranks_(ranks), directory_(directory), log_(log),
+                         const fs::path &directory, const InputFiles *inputs, Log &log)
+    : simulation_(simulation), ranks_(ranks), directory_(directory), inputs_(inputs), log_(log),
       interval_(root.subsection("Output")[interval_key].number()) {
   const Value initial = root.subsection("Time")[initial_key];
   if (!initial.is_set())
@@ -132,6 +133,8 @@ bool Checkpoints::load(const Transfer &rest) {
   if (!reader)
     return false;
   require_same_run(*reader, settings_);
+  if (inputs_ != nullptr)
+    transfer_inputs(*reader, *inputs_, ranks_);
   simulation_.transfer(*reader, true);
   saved_time_ = simulation_.time();
   if (saved_time_ > simulation_.end_time())
@@ -157,6 +160,8 @@ void Checkpoints::save(const Transfer &rest) {
     return;
   CheckpointWriter writer(directory_ / checkpoint_files[0], ranks_);
   writer.list("settings", settings_);
+  if (inputs_ != nullptr)
+    transfer_inputs(writer, *inputs_, ranks_);
   simulation_.transfer(writer, true);
   rest(writer);
   writer.commit(directory_ / checkpoint_files[1]);

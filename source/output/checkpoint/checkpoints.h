@@ -9,6 +9,8 @@
 
 namespace emi {
 
+class InputFiles;
+
 /// Newest first.
 inline constexpr const char *checkpoint_files[] = {"checkpoint.emi", "checkpoint-previous.emi"};
 
@@ -20,15 +22,16 @@ public:
   /// Saves or loads whatever else belongs to the run.
   using Transfer = std::function<void(Archive &)>;
 
-  /// Gives the simulation the state of Time/Initial checkpoint, if that is set.
+  /// Gives the simulation the state of Time/Initial checkpoint, if that is set. A resumed run must
+  /// share the `inputs`, if there are any.
   Checkpoints(Simulation &simulation, const Communicator &ranks, const Section &root,
-              const std::filesystem::path &directory, Log &log);
+              const std::filesystem::path &directory, const InputFiles *inputs, Log &log);
 
   /// Takes the run's "Section/Key = value" lines; a resumed run must share those that matter.
   void bind_to(const std::vector<std::string> &settings);
 
   /// Loads the newest sound checkpoint; false if there is none at all. Throws an InputError if none
-  /// is sound, or if it belongs to a run with other parameters.
+  /// is sound, or if it belongs to a run with other parameters or input files.
   bool load(const Transfer &rest);
 
   bool is_due() const { return interval_ > 0 && ranks_.any(since_last_.seconds() >= interval_); }
@@ -41,6 +44,7 @@ private:
   Simulation &simulation_;
   const Communicator &ranks_;
   std::filesystem::path directory_;
+  const InputFiles *inputs_;
   Log &log_;
   double interval_;
   std::string settings_;

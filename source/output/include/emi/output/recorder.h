@@ -8,6 +8,7 @@
 
 namespace emi {
 
+class InputFiles;
 struct TissueMap;
 
 /// Declares the Probes, Spikes, Velocity and Output sections.
@@ -19,6 +20,7 @@ struct RunDescription {
   /// Cells along each axis, if the geometry is a lattice.
   std::optional<std::array<std::size_t, 3>> lattice_cells;
   int threads = 1;
+  const InputFiles *inputs = nullptr; ///< The files that the run has read; they outlive it.
 };
 
 /// What one of several ranks needed. Its traffic is a mean over the steps.
