@@ -14,6 +14,7 @@
 #include <cmath>
 #include <limits>
 #include <map>
+#include <numeric>
 
 namespace emi {
 namespace {
@@ -77,6 +78,21 @@ struct Assignment {
   bool has_effect = false;
 };
 constexpr Index nobody = std::numeric_limits<Index>::max();
+
+ModelRequest model_request(const Section &section) {
+  const Value value = section[model_key];
+  const auto name = [&](const Key &key) {
+    return section[key].is("auto") ? std::string() : section[key].text();
+  };
+  const bool built_in = is_built_in_model(folded(value.text()));
+  const bool is_file = !built_in && value.text().find_first_of("./") != std::string::npos;
+  return {is_file ? value.path().string() : folded(value.text()),
+          value.place(),
+          name(potential_key),
+          name(time_key),
+          name(stimulus_key),
+          folded(name(time_unit_key))};
+}
 
 class MembraneMap {
 public:
@@ -183,18 +199,7 @@ private:
   }
 
   std::size_t load_model(const Section &section) {
-    const Value value = section[model_key];
-    const auto name = [&](const Key &key) {
-      return section[key].is("auto") ? std::string() : section[key].text();
-    };
-    const bool built_in = is_built_in_model(folded(value.text()));
-    const bool is_file = !built_in && value.text().find_first_of("./") != std::string::npos;
-    const ModelRequest request{is_file ? value.path().string() : folded(value.text()),
-                               value.place(),
-                               name(potential_key),
-                               name(time_key),
-                               name(stimulus_key),
-                               folded(name(time_unit_key))};
+    const ModelRequest request = model_request(section);
     const auto [found, is_new] = model_numbers_.try_emplace(
         {request.model, request.potential, request.time, request.stimulus, request.time_unit},
         models_.size());
@@ -411,6 +416,28 @@ std::vector<Population> map_membranes(const Tissue &tissue, const Section &root,
     map.lay(section, false);
   map.warn_of_idle_keys();
   return map.populations();
+}
+
+double mean_states(const Section &root, const Tissue *tissue) {
+  const auto states_of = [](const Section &section) {
+    Log told_later;
+    return static_cast<double>(Model(model_request(section), told_later).states().size());
+  };
+  std::vector<Section> others = root.named_subsections("Membrane");
+  std::erase_if(others, [](const Section &section) { return !section[model_key].is_set(); });
+  double fewest = states_of(root.subsection("Membrane"));
+  if (tissue == nullptr || others.empty()) {
+    for (const Section &section : others)
+      fewest = std::min(fewest, states_of(section));
+    return fewest;
+  }
+  std::vector<double> states(tissue->interface.membrane_points, fewest);
+  for (const Section &section : others) {
+    const double count = states_of(section);
+    for (const Index p : select_points(*tissue, Surface::membranes, section))
+      states[p] = count;
+  }
+  return std::reduce(states.begin(), states.end()) / std::max<double>(states.size(), 1);
 }
 
 } // namespace emi

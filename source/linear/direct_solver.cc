@@ -4,6 +4,8 @@
 #include "rows.h"
 #include "suite_sparse.h"
 
+#include <emi/linear/factor_bytes.h>
+
 #include <umfpack.h>
 
 #include <cassert>
@@ -110,6 +112,15 @@ FactorCost factor_cost(const SparseMatrix &a) {
   cholmod.common.supernodal = CHOLMOD_SIMPLICIAL;
   cholmod.analyse(Ordering::minimum_degree);
   return {cholmod.common.lnz, cholmod.common.fl};
+}
+
+double direct_solver_bytes(const SparseMatrix &a, bool symmetric) {
+  Cholmod cholmod(a);
+  cholmod.analyse(Ordering::least_fill);
+  const cholmod_factor &l = *cholmod.factor;
+  const double words = l.is_super ? static_cast<double>(l.xsize + l.ssize) : 2 * cholmod.common.lnz;
+  // An LU has two such triangles. Either solver also keeps the matrix's pattern.
+  return 8 * (words + static_cast<double>(a.value.size())) * (symmetric ? 1 : 2);
 }
 
 /// Neither is set for a matrix of no rows.

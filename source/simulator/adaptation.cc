@@ -92,10 +92,10 @@ void Adaptation::observe(const Simulation &simulation) {
 }
 
 void Adaptation::take(TissueChange change) {
-  // The old run and the new one are held together for a moment.
+  // The old run is held while the new one is set up. About half of its peak is still in use.
+  const double held = (estimate_memory(size_of(tissue_, method_, root_)) - program_bytes) / 2;
   require_shared_memory(ranks_of(tissue_),
-                        estimate_memory(size_of(tissue_, method_, root_)) +
-                            estimate_memory(size_of(change.tissue, method_, root_)),
+                        held + estimate_memory(size_of(change.tissue, method_, root_)),
                         "Changing to the adapted mesh", settings_.request->place());
   simulation_.change_tissue(tissue_, change, root_, repeats_);
   ++changes_;

@@ -1,24 +1,92 @@
 #include <emi/stepping/memory.h>
 
+#include "step_control.h"
+
+#include <emi/base/machine.h>
+#include <emi/experiment/membrane_map.h>
+
 #include <algorithm>
 #include <cmath>
 
+// Each part's bytes are linear in its counts. The coefficients were fitted to the peaks that
+// contrib/benchmark/memory.py measures, so they include what set-up needs for a moment, and what
+// the allocator keeps of that.
 namespace emi {
+namespace {
 
-double estimate_memory(const ProblemSize &size) {
-  const double state_copies = size.adaptive_step ? 2 : 1;
-  const double membrane = size.membrane_nodes * (180 + 8 * size.states * state_copies);
-  const double cells = size.intracellular_unknowns * 50;
-  const double bath = size.finite_elements ? size.bath_unknowns * 1000
-                                           : std::max(size.grid_nodes, size.bath_unknowns) * 85;
+/// Step lengths a factor of four apart get factors of their own, once they have been used a few
+/// times. A very short run starts far below the usual ones; a long one reaches a plateau and rest.
+double step_lengths(const TimeSettings &time) {
+  if (time.fixed_step > 0)
+    return 1;
+  return time.end < 0.3 ? 2 : time.end < 2 ? 1.3 : std::min(2.5 + std::log10(time.end), 6.0);
+}
 
+/// FactorCache drops the oldest beyond a quarter of the memory, but keeps two.
+double cached(double bytes, const RunNeeds &run) {
+  return std::min(bytes * run.step_lengths, bytes + std::max(bytes, memory_limit() / 4));
+}
+
+double membrane_bytes(const ProblemSize &size) {
+  const double copies = size.run.adaptive_step ? 2 : 1; // A step may be taken again.
+  return size.membrane_nodes * (140 + 20 * size.jump_terms + 8 * size.run.states * copies);
+}
+
+/// With its assembly and its preconditioner.
+double bath_bytes(const ProblemSize &size) {
+  if (!size.finite_elements)
+    return 85 * std::max(size.grid_nodes, size.bath_unknowns);
+  return size.bath_unknowns * (380 + 52 * size.row_entries + (size.has_forest ? 400 : 0));
+}
+
+/// The bath, and a matrix and its factors for each shape of cell.
+double split_bytes(const ProblemSize &size) {
   // A factor has about 4 n^(1/3) entries in each row; a cell past 250 gets multigrid instead.
   const double per_cell = size.intracellular_unknowns / std::max(size.cells, 1.0);
-  const double row = std::min(4 * std::cbrt(per_cell), 250.0);
-  const double factors =
-      std::max(size.distinct_unknowns, per_cell) * (400 + 5 * row * (size.adaptive_step ? 4 : 1));
-  const double program = size.finite_elements ? 200e6 : 100e6;
-  return program + membrane + cells + bath + factors;
+  const double distinct = std::max(size.distinct_unknowns, per_cell);
+  const double factor_row = std::min(4 * std::cbrt(per_cell), 250.0);
+  const bool is_exact = size.run.coupling.kind == CouplingSettings::Kind::fixed_iterations;
+  return bath_bytes(size) + distinct * (300 + 30 * size.row_entries) +
+         cached(5 * factor_row * distinct, size.run) + (is_exact ? 60 * size.grid_nodes : 0);
+}
+
+/// The whole matrix while it is assembled, and its factors or hierarchies.
+double monolithic_bytes(const ProblemSize &size) {
+  const double unknowns = size.intracellular_unknowns + size.bath_unknowns;
+  const double entries = unknowns * size.row_entries;
+  const double jump_entries = size.membrane_nodes * size.jump_terms * size.jump_terms;
+  const double inverse = size.whole_factor_bytes > 0 ? size.whole_factor_bytes : 25 * entries;
+  return (size.finite_elements ? 0.4 : 0.7) * bath_bytes(size) + 30 * entries + 35 * jump_entries +
+         120 * unknowns + cached(inverse, size.run);
+}
+
+double field_bytes(const ProblemSize &size) {
+  const double unknowns = size.intracellular_unknowns + size.bath_unknowns;
+  return size.run.writes_fields
+             ? 70 * size.membrane_nodes + (size.has_currents ? 350 : 16) * unknowns
+             : 0;
+}
+
+} // namespace
+
+RunNeeds read_run_needs(const Section &root, const Tissue *tissue) {
+  const CouplingSettings coupling = read_coupling(root);
+  Log told_later;
+  const TimeSettings time =
+      read_time(root, coupling.kind == CouplingSettings::Kind::fixed_iterations, told_later);
+  return {.states = mean_states(root, tissue),
+          .adaptive_step = time.fixed_step == 0,
+          .step_lengths = step_lengths(time),
+          .coupling = coupling};
+}
+
+double estimate_memory(const ProblemSize &size) {
+  const bool is_whole = size.run.coupling.kind == CouplingSettings::Kind::monolithic;
+  const double tissue = membrane_bytes(size) + 50 * size.intracellular_unknowns +
+                        (is_whole ? monolithic_bytes(size) : split_bytes(size)) + field_bytes(size);
+  // deal.II's code, and freed blocks that are too small to be given back to the system.
+  const double overhead = size.finite_elements ? 12e6 + std::min(0.2 * tissue, 40e6) : 0;
+  return program_bytes + overhead + tissue;
 }
 
 } // namespace emi

@@ -7,7 +7,9 @@
 #include "step_preconditioner.h"
 
 #include <emi/base/timer.h>
+#include <emi/coupling/whole_factor.h>
 #include <emi/linear/direct_solver.h>
+#include <emi/linear/factor_bytes.h>
 #include <emi/linear/multigrid.h>
 
 namespace emi {
@@ -74,6 +76,16 @@ SparseMatrix assemble(const System &system, const std::function<double(std::size
   return decoupled(sum(stiffness, from_triplets(tissue.size(), tissue.size(), entries)), idle);
 }
 
+/// A quick upper bound of a factor's bytes, if it takes neither too many of them nor too long.
+std::optional<double> affordable_factor(const SparseMatrix &matrix, bool symmetric) {
+  constexpr double most_operations = 3e11;
+  const FactorCost cost = factor_cost(matrix);
+  const double bytes = cost.entries * (symmetric ? 12 : 24);
+  if (cost.operations < most_operations && bytes < memory_limit() / 4)
+    return bytes;
+  return {};
+}
+
 class Factorisation : public Preconditioner {
 public:
   Factorisation(const SparseMatrix &matrix, bool symmetric)
@@ -131,12 +143,9 @@ private:
     if (tissue.distribution)
       return make_distributed_multigrid(tissue, matrix);
     if (!direct_) {
-      constexpr double most_operations = 3e11;
-      const FactorCost cost = factor_cost(matrix);
-      const double bytes = cost.entries * (tissue.symmetric ? 12 : 24);
-      direct_ = cost.operations < most_operations && bytes < memory_limit() / 4;
-      if (*direct_)
-        cache_.bytes = bytes;
+      const std::optional<double> bytes = affordable_factor(matrix, tissue.symmetric);
+      direct_ = bytes.has_value();
+      cache_.bytes = bytes.value_or(cache_.bytes);
       log_.info(*direct_ ? "The whole matrix is factorised."
                          : "The whole matrix is too large to factorise, and gets multigrid.");
     }
@@ -158,6 +167,16 @@ private:
 
 std::unique_ptr<StepPreconditioner> make_monolithic(System &system, bool may_factorise, Log &log) {
   return std::make_unique<Monolithic>(system, may_factorise, log);
+}
+
+double whole_factor_bytes(const Tissue &tissue) {
+  if (tissue.distribution)
+    return 0;
+  Statistics unused;
+  const SparseMatrix matrix =
+      assemble(System(tissue, Layout(tissue), unused), [](std::size_t) { return 1.0; });
+  return affordable_factor(matrix, tissue.symmetric) ? direct_solver_bytes(matrix, tissue.symmetric)
+                                                     : 0;
 }
 
 } // namespace emi

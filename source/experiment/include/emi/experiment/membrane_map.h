@@ -20,4 +20,8 @@ void declare_membranes(Schema &root);
 std::vector<Population> map_membranes(const Tissue &tissue, const Section &root,
                                       std::span<double> capacitance, Log &log);
 
+/// How many states a membrane point will have, on average over this rank's. Without a tissue, the
+/// fewest that any of the sections' models has.
+double mean_states(const Section &root, const Tissue *tissue);
+
 } // namespace emi
