@@ -147,6 +147,14 @@ class Myocytes(MeasureTest):
             before = np.interp(200, run.probes["time"], run.probes["v"])
             assert_allclose(run.beats["rest"], [before], atol=0.01)
 
+    def test_a_beat_from_an_initial_state_that_is_not_at_rest_gets_a_warning(self) -> None:
+        case = FAULTS / "measures/apd90_hyperkalaemia.prm"
+        run = self.run_case(case, {"Stimulus s/Start": 0})
+        self.warning(run, "towards -81.5 mV.*rest at -71.8 mV.*Start to 100 ms")
+        for settings in {"Stimulus s/Start": 100}, {"Stimulus s/Start": 0,
+                                                    "Membrane/Parameters/K_o": 5.4}:
+            self.assertEqual(self.run_case(case, settings).summary["warnings"], [])
+
     def test_an_apd_does_not_depend_on_where_the_run_started(self) -> None:
         case = FAULTS / "measures/apd90_after_checkpoint.prm"
         start = self.run_case(case, {"Time/End": 150}, "start").directory

@@ -21,6 +21,9 @@ constexpr double highest_rest = -55;
 constexpr double least_amplitude = 40, foot_height = 10;
 /// A threshold is met narrowly by a peak this near, or at a slope below both of these.
 constexpr double narrow_margin = 5, creeping_slope = 10, creeping_share = 0.1;
+/// A first beat this soon has had no time to find its rest. A rest this far off moves an APD90 by
+/// some milliseconds.
+constexpr double settling_time = 20, still_slope = 0.002, misplaced_rest = 3;
 
 template <typename Visit>
 void for_numbers_of(Beat &beat, const Visit &visit) {
@@ -173,6 +176,8 @@ void BeatFinder::add(double time, double v) {
     is_excitable_ = beats_.empty() || v < std::max((threshold_ + beats_.back().rest) / 2,
                                                    level_after(beats_.back(), 0.75));
   const bool is_free = is_excitable_ && std::isnan(below_.peak);
+  if (is_free && beats_.size() == 1 && std::max(std::abs(slope), std::abs(slope_)) < still_slope)
+    still_after_first_ = v;
   // Within a beat, the level follows v down from each crest.
   const bool is_past_crest = !is_free && slope <= 0;
   if (is_past_crest)
@@ -199,6 +204,12 @@ std::vector<Beat> BeatFinder::missed() const {
   return all;
 }
 
+double BeatFinder::true_rest() const {
+  const bool is_off =
+      first_.activation < settling_time && still_after_first_ > first_.rest + misplaced_rest;
+  return is_off ? still_after_first_ : NAN;
+}
+
 bool BeatFinder::is_marginal(std::size_t k) const {
   const Beat &beat = beats_[k];
   const bool has_peaked = k + 1 < beats_.size() || v_ < beat.peak;
@@ -209,7 +220,7 @@ bool BeatFinder::is_marginal(std::size_t k) const {
 template <typename Visit>
 void BeatFinder::for_numbers(const Visit &visit) {
   visit(time_, v_, peak_, earlier_time_, earliest_time_, slope_, earlier_slope_, jump_,
-        is_excitable_, rise_.time, rise_.slope, least_slope_, is_regenerative_);
+        is_excitable_, rise_.time, rise_.slope, least_slope_, is_regenerative_, still_after_first_);
   rest_.for_numbers(visit);
   for_numbers_of(below_, visit);
   for_numbers_of(first_, visit);

@@ -61,6 +61,10 @@ public:
   /// Whether beat k reached the threshold so narrowly that its activation is a poor time for it.
   bool is_marginal(std::size_t k) const;
 
+  /// Where v came to rest after the first beat, if that beat came at once from a level well below,
+  /// as when the initial state is not at rest. Otherwise a NaN.
+  double true_rest() const;
+
   /// Appends all that it remembers; restore() takes it back, and returns what follows.
   void store(std::vector<double> &memory);
   std::span<const double> restore(std::span<const double> memory);
@@ -92,6 +96,7 @@ private:
   bool is_regenerative_ = false;
   Beat below_; ///< One that has fired, and has not reached the threshold so far.
   Beat first_;
+  double still_after_first_ = NAN; ///< The last v that stood still before a second beat.
   std::vector<Beat> beats_, missed_;
 };
 

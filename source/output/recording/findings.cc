@@ -103,6 +103,18 @@ void tell_of_threshold(const Measures &measures, const Tissue &tissue, Log &log)
                          threshold, marginal.where(), advice));
 }
 
+void tell_of_rest(const Measures &measures, const Tissue &tissue, Log &log) {
+  const std::span<const BeatFinder> finders = measures.activity().finders();
+  const auto is_off = [](const BeatFinder &finder) { return !std::isnan(finder.true_rest()); };
+  if (const auto first = std::ranges::find_if(finders, is_off); first != finders.end())
+    log.warn(fmt::format(
+        "The APDs of the first beat of cell {} are taken towards {:.3g} mV, from where it started, "
+        "but the cell then came to rest at {:.3g} mV. If the initial state is not at rest, set the "
+        "stimulus's Start to 100 ms or later.",
+        tissue.cells[first - finders.begin()].number, first->beats().front().rest,
+        first->true_rest()));
+}
+
 void tell_velocities(const Path &path, const std::vector<Conduction> &waves, Log &log) {
   const std::string subject = "Conduction velocity " + path.name;
   const Conduction *first = first_with_velocity(waves);
@@ -167,6 +179,7 @@ void tell_findings(const Measures &measures, const Tissue &tissue, Log &log) {
     tell_of_fit(path, waves, log);
   }
   tell_of_threshold(measures, tissue, log);
+  tell_of_rest(measures, tissue, log);
 }
 
 } // namespace emi
