@@ -67,15 +67,18 @@ TEST(ElementValues, FollowEachElementThatIsNoTranslatedCopy) {
   }
 }
 
-TEST(FaceRule, KeepsTheOrderInWhichCheckpointsHoldItsPoints) {
+TEST(FaceRule, HasThePointsOfCheckpointsInTheirOrderAndToTheLastBit) {
   const auto expect_points = [](ElementType face, int degree, const std::vector<Point> &points) {
     const FaceRule rule =
         face_rule(face, {.degree = degree, .formulation = Formulation::multiplier});
     ASSERT_EQ(rule.points.size(), points.size());
     for (std::size_t k = 0; k < points.size(); ++k)
-      EXPECT_LT(norm(rule.points[k].at - points[k]), 1e-6) << k;
+      EXPECT_EQ(rule.points[k].at, points[k]) << k;
   };
-  const double low = 0.2113249, high = 1 - low, a = 0.0915762, b = 0.4459485;
+  const double low = 0.5 - std::sqrt(1.0 / 12), high = 0.5 + std::sqrt(1.0 / 12);
+  const double mean = 8 - std::sqrt(10.0), spread = std::sqrt(38 - 44 * std::sqrt(0.4));
+  const double a = (mean - spread) / 18, b = (mean + spread) / 18;
+  expect_points(ElementType::line, 2, {{0.5 - std::sqrt(0.15)}, {0.5}, {0.5 + std::sqrt(0.15)}});
   expect_points(ElementType::line, 1, {{low}, {high}});
   expect_points(ElementType::quadrilateral, 1,
                 {{low, low}, {low, high}, {high, low}, {high, high}});

@@ -13,8 +13,17 @@ void add_point(FaceRule &rule, const WeightedPoint &point, CornerSet shared) {
       {point.at, shared, {point}, shape_values(rule.nodes.type, rule.nodes.degree, point.at)});
 }
 
-/// By x and then y; on a triangle, by orbit and then by the distance from the centroid along each.
-Rule sorted(ElementType face, Rule rule) {
+/// The Gauss points as checkpoints have them: by x and then y; on a triangle, by orbit and then by
+/// the distance from the centroid along each. A checkpoint knows its geometry by a digest of their
+/// rounded positions, which the last bit can change, so that bit is fixed here too.
+Rule as_in_checkpoints(ElementType face, Rule rule) {
+  constexpr double coordinates[] = {
+      0x1.b0cb174df99c8p-3, 0x1.93cd3a2c8198ep-1, 0x1.cda042f0236e0p-4, 0x1.c64bf7a1fb924p-1,
+      0x1.77189ea1db0c7p-4, 0x1.a239d857893cep-1, 0x1.c8a6b8a0bd0d9p-2, 0x1.baca3afa17938p-4};
+  for (WeightedPoint &point : rule)
+    for (double &x : point.at)
+      for (const double kept : coordinates)
+        x = std::abs(x - kept) < 1e-14 ? kept : x;
   std::ranges::sort(rule, {}, [&](const WeightedPoint &point) {
     const auto rounded = [](double x) { return std::lround(1e6 * std::abs(x)); };
     const bool is_triangle = face == ElementType::triangle;
@@ -48,7 +57,8 @@ void add_gauss_points(FaceRule &rule) {
     for (std::size_t k = nodes.size(); k < nodal.size(); ++k)
       add_point(rule, nodal[k], LocalNodes(nodes.type).sets[k]);
   } else {
-    for (const WeightedPoint &point : sorted(nodes.type, gauss_rule(nodes.type, 2 * nodes.degree)))
+    for (const WeightedPoint &point :
+         as_in_checkpoints(nodes.type, gauss_rule(nodes.type, 2 * nodes.degree)))
       add_point(rule, point, 0);
   }
   assert(rule.points.size() == nodes.size());

@@ -3,6 +3,8 @@
 #include "contacts.h"
 #include "fixed_faces.h"
 
+#include <emi/geometry/reference_element.h>
+
 #include <map>
 #include <unordered_map>
 
@@ -39,8 +41,7 @@ public:
         rule_(rule), children_(rule.nodes.children()),
         values_(rule.nodes.type, rule.nodes.degree, ElementValues::Kind::face, all_samples(rule)) {
     for (const FaceRule::RulePoint &point : rule.points)
-      tables_.push_back({shape_values(rule.nodes.type, rule.nodes.degree, point.at),
-                         shape_values(rule.nodes.type, 1, point.at)});
+      linear_.push_back(shape_values(rule.nodes.type, 1, point.at));
     for (const NamedField &field : mesh_.node_fields)
       interface_.fields.push_back({field.name});
     interface_.inner.start = interface_.outer.start = {0};
@@ -82,11 +83,6 @@ public:
   }
 
 private:
-  /// The shape functions at one of the rule's points.
-  struct Tables {
-    std::vector<double> own, linear;
-  };
-
   void add_face(const SharedFaces &contact, const Face &face, SharedNumbers &point_numbers,
                 SharedNumbers &node_numbers) {
     const Unknowns &inner = conductors_[contact.inner].unknowns;
@@ -112,7 +108,7 @@ private:
           interface_.neighbour.push_back(contact.outer - 1);
         add_row(rule_.points[k].trace, inside, interface_.inner);
         add_row(rule_.points[k].trace, outside, interface_.outer);
-        add_fields(face, tables_[k].linear);
+        add_fields(face, linear_[k]);
       }
       const double area = area_of(k);
       interface_.area[p] += area;
@@ -140,10 +136,13 @@ private:
     const auto node = std::ranges::find(rule_.nodes.positions, rule_.points[k].at);
     if (node != rule_.nodes.positions.end())
       return nodes[node - rule_.nodes.positions.begin()];
-    Point offset{};
-    for (std::size_t i = 1; i < nodes.size(); ++i)
-      offset = offset + tables_[k].own[i] * (nodes[i] - nodes[0]);
-    return nodes[0] + offset;
+    // To the last bit as in checkpoints, whatever the version of deal.II: see face_rule.cc.
+    const auto shape = [&](std::size_t i) {
+      return rule_.nodes.shape_function(i, rule_.points[k].at);
+    };
+    return nodes[0] + map_point(
+                          nodes.size(), [&](std::size_t i) { return nodes[i]; }, shape)
+                          .offset;
   }
 
   /// On the present face. All points have equally many samples.
@@ -209,8 +208,8 @@ private:
   std::span<const Conductor> conductors_;
   const FaceRule &rule_;
   std::vector<std::vector<Index>> children_;
-  std::vector<Tables> tables_;
-  ElementValues values_; ///< At all samples.
+  std::vector<std::vector<double>> linear_; ///< The corners' shape functions at each point.
+  ElementValues values_;                    ///< At all samples.
 
   Interface interface_;
   std::map<Tag, std::map<Index, double>> tagged_area_;
