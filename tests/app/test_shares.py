@@ -163,6 +163,25 @@ class Shares(ShareTest):
 
 
 class LongShares(ShareTest):
+    def test_cut_elements_have_the_potentials_and_numbering_of_one_process(self) -> None:
+        """Two cells that cut the same elements, one of which also meets the box."""
+        case = self.write("linear.prm", LINEAR)
+        for ranks, upper, fixed in (5, "16, 12", "none"), (3, "16, 12, 8", "x+"):
+            depth = "(z - 4)^2" if ranks == 3 else "0"
+            settings = [
+                "Method=cut finite elements", f"Boundary/Fixed faces={fixed}",
+                "Geometry/Level set/Spacing=1", f"Geometry/Level set/Upper corner={upper}",
+                f"Geometry/Level set/Lower corner={re.sub('[0-9]+', '0', upper)}",
+                "Geometry/Level set/Cell 1/Count=2",
+                "Geometry/Level set/Cell 1/Expression="
+                f"sqrt((x - 7.2 * cell + 5.3)^2 + (y - 6.1)^2 + {depth}) - 3.2"]
+            self.coincide([ranks], settings, case=case)
+            records = [read_records(self.simulate(count, settings, case=case).directory)
+                       for count in (1, 2)]
+            for name in "potential/cells", "potential/bath":
+                one, two = (np.frombuffer(record[name]) for record in records)
+                assert_allclose(two, one, rtol=0, atol=1e-6)
+
     def test_every_form_on_hexahedra_and_tetrahedra(self) -> None:
         bricks = self.write("bricks.prm", BRICKS)
         for form in FORMS:
