@@ -28,16 +28,18 @@ set(open_mpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 set_tests_properties(Ranks.Host PROPERTIES LABELS quick TIMEOUT 600 ENVIRONMENT "${open_mpi}")
 
 # Built on request, as in: cmake --build build --target element_bath
-foreach(benchmark element_bath adaptive_library)
+foreach(benchmark element_bath adaptive_library library_mesh)
   add_executable(${benchmark} EXCLUDE_FROM_ALL
     ${PROJECT_SOURCE_DIR}/contrib/benchmark/${benchmark}.cc)
   target_link_libraries(${benchmark} PRIVATE emi_simulator)
 endforeach()
 target_include_directories(element_bath PRIVATE ${PROJECT_SOURCE_DIR}/source/fe)
-target_include_directories(adaptive_library SYSTEM PRIVATE
-  $<TARGET_PROPERTY:emi_fe_libraries,INCLUDE_DIRECTORIES>)
-target_compile_definitions(adaptive_library PRIVATE
-  $<TARGET_PROPERTY:emi_fe_libraries,COMPILE_DEFINITIONS>)
+foreach(benchmark adaptive_library library_mesh)
+  target_include_directories(${benchmark} SYSTEM PRIVATE
+    $<TARGET_PROPERTY:emi_fe_libraries,INCLUDE_DIRECTORIES>)
+  target_compile_definitions(${benchmark} PRIVATE
+    $<TARGET_PROPERTY:emi_fe_libraries,COMPILE_DEFINITIONS>)
+endforeach()
 
 emi_tests(assembler SOURCES assembler_test.cc box_meshes.cc element_test.cc ../fd/grids.cc
   USES fe fd stepping)
