@@ -351,6 +351,10 @@ private:
         continue;
       const std::string name = models_spelling(table.names[column], equations);
       const bool is_capacitance = folded(name) == "capacitance";
+      const bool is_empty =
+          std::ranges::all_of(table.columns[column], [](double x) { return std::isnan(x); });
+      if (is_empty && !equations.has_quantity(name)) // As one for remarks may be.
+        continue;
       std::vector<double> values;
       for (const Index p : points) {
         const std::size_t row = row_of[tissue_.interface.cell[p]];

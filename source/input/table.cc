@@ -21,17 +21,44 @@ struct Row {
   bool is_comment = false, has_open_quote = false;
 };
 
-std::string_view take_line(std::string_view &text) {
-  const std::string_view line = text.substr(0, text.find('\n'));
-  text.remove_prefix(std::min(line.size() + 1, text.size()));
-  return line;
-}
-
 /// A spreadsheet's error in the first field, such as #N/A, starts no comment.
 bool is_comment(std::string_view line) {
   constexpr std::string_view errors[] = {"#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!"};
   return line.starts_with('#') &&
          std::ranges::none_of(errors, [&](auto error) { return line.starts_with(error); });
+}
+
+/// Where a field ends that is quoted across the line break at `end`; or `end`, if none is.
+std::size_t end_of_quoted(std::string_view text, std::size_t begin, std::size_t end) {
+  constexpr std::string_view borders = ",;|\t\n";
+  const std::string_view line = text.substr(begin, end - begin);
+  std::size_t open = line.npos;
+  for (std::size_t k = 0; k < line.size(); ++k)
+    if (open != line.npos && line.substr(k).starts_with("\"\""))
+      ++k;
+    else if (line[k] == '"')
+      open = open == line.npos ? k : line.npos;
+  if (open == line.npos || (open > 0 && borders.find(line[open - 1]) == borders.npos))
+    return end;
+  std::size_t close = text.find('"', end);
+  while (close != text.npos && text.substr(close).starts_with("\"\""))
+    close = text.find('"', close + 2);
+  const bool ends_field = close != text.npos &&
+                          (close + 1 == text.size() || borders.find(text[close + 1]) != text.npos);
+  return ends_field ? close + 1 : end;
+}
+
+/// A line, with those that a quoted remark in it runs over.
+std::string_view take_line(std::string_view &text) {
+  const auto line_end = [&](std::size_t at) { return std::min(text.find('\n', at), text.size()); };
+  std::size_t end = line_end(0);
+  if (const std::string_view first = text.substr(0, end);
+      first.find('"') != first.npos && !is_comment(trim(first)))
+    for (std::size_t begin = 0; (begin = end_of_quoted(text, begin, end)) != end;)
+      end = line_end(begin);
+  const std::string_view line = text.substr(0, end);
+  text.remove_prefix(std::min(end + 1, text.size()));
+  return line;
 }
 
 /// The last row that starts with a number, or else the last line.
@@ -90,7 +117,7 @@ char find_separator(std::string_view text) {
   return separator;
 }
 
-/// As RFC 4180 has it, within one line.
+/// As RFC 4180 has it.
 std::vector<std::string> split_fields(std::string_view line, char separator, const Place &place) {
   std::vector<std::string> fields(1);
   bool inside = false;
@@ -223,6 +250,7 @@ private:
       Row row{.line = ++line_, .is_comment = is_comment(trim(line))};
       row.fields = split_fields(row.is_comment ? trim(line).substr(1) : line, separator_,
                                 {table_.file, line_});
+      line_ += std::ranges::count(line, '\n');
       row.has_open_quote = std::ranges::count(line, '"') % 2 == 1;
       if (!std::ranges::all_of(row.fields, &std::string::empty))
         return row;

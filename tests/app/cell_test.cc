@@ -101,7 +101,7 @@ TEST_F(ModelInTissue, TakesItsUnitOfTimeAndNamesAFormulaThatFails) {
 }
 
 TEST_F(ModelInTissue, ACellTableMayHaveText) {
-  scratch.write("cells.csv", "name,cell,g_L,note\nleft,1,2,\nright,2,2,as the other\n");
+  scratch.write("cells.csv", "name,cell,g_L,note,more\nleft,1,2,,\nright,2,2,as the other,\n");
   ASSERT_TRUE(ends(run({"Membrane/Cell table=cells.csv"}), 0));
   EXPECT_NEAR(last_v(), 5 * (1 - std::exp(-2)), 0.02);
   EXPECT_TRUE(holds(bytes("tiny-output/log.txt"), {"'name' holds text", "'note' holds text"}));

@@ -47,6 +47,7 @@ TEST(Tables, AColumnOfTextIsSetAsideWhereverItStands) {
            "Run,2024\nnote,cell,g\n,1,-0.5\nlate,2,1500\n",
            "Run,2024\nnote,cell,g\nearly,1,-0.5\nlate,2,1500\n",
            "note,cell,g\nearly,1,-0.5\n,2,1500\n",
+           "cell,note,g\n1,\"two\n\"\"lines\"\", 3\",-0.5\n2,\"a\n\nb\",1500",
            "2024\nnote cell g\nearly 1 -0.5\nlate 2 1500\n",
            "cell,note,g\n1,\"slow, v. 1.2\",-0.5\n2,weak; damaged | old,1500\n",
            "note;cell;g\nslow, approx.;1;-0,5\nweak, old;2;1500\n",
@@ -59,6 +60,7 @@ TEST(Tables, AColumnOfTextIsSetAsideWhereverItStands) {
     EXPECT_TRUE(refuses([&] { table.column("Note"); }, {"holds text"}));
   }
   EXPECT_TRUE(refuses([] { table_of("cell,g\n1,2 nS\n2,3 nS\n"); }, {":2", "'2 nS'"}));
+  EXPECT_EQ(table_of("cell,note\n1,\"a\nb\"\n2,c\n").lines, (std::vector<std::size_t>{2, 4}));
   EXPECT_TRUE(refuses([] { table_of("cell,g\n1,#DIV/0!\n"); }, {":2", "'#DIV/0!'"}));
   EXPECT_TRUE(refuses([] { table_of("note,cell,g\na,1,high\nb,2,3\n"); }, {":2", "'high'"}));
 }
