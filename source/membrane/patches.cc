@@ -155,6 +155,7 @@ struct Patches::Storage {
   void forget_step() {
     has_trial = false;
     mishap.reset();
+    step_end.reset();
   }
 
   /// Calls body(stepper, block) for all blocks, on all threads.
@@ -194,6 +195,7 @@ struct Patches::Storage {
   Buffer<Vec> kept, trial;
   bool has_trial = false;
   std::optional<std::pair<std::size_t, Mishap>> mishap;
+  std::optional<double> step_end; ///< Of the last step_states(), which the latest states are at.
   /// The first patch of each run of equal values, and that value.
   std::vector<std::pair<std::size_t, double>> start_potentials;
   std::vector<std::unique_ptr<BlockStepper>> steppers;
@@ -254,6 +256,7 @@ void Patches::step_states(double time, double step, std::span<const double> v_be
   if (s.has_trial)
     s.forget_step();
   s.has_trial = s.is_repeatable && step > 0;
+  s.step_end = time + step;
   if (s.has_trial && s.trial.size() != s.kept.size())
     s.trial = Buffer<Vec>(s.kept.size());
   s.for_blocks([&](BlockStepper &stepper, std::size_t block) {
@@ -324,7 +327,7 @@ std::string Patches::explain_failure(std::size_t patch, double time, double v) c
     parameters[k] = s.kinetics->parameter(k, block)[lane];
   if (s.mishap && s.mishap->first == patch)
     return explain(s.model.equations(), parameters, s.mishap->second);
-  Mishap latest{time, v};
+  Mishap latest{s.step_end.value_or(time), v};
   for (std::size_t k = 0; k < s.width; ++k)
     latest.states.push_back((s.has_trial ? s.trial : s.kept)[block * s.width + k][lane]);
   return explain(s.model.equations(), parameters, latest);

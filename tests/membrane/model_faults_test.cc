@@ -50,7 +50,7 @@ TEST_F(ModelFiles, TheUnitOfTimeFollowsFromTheEquations) {
       {with("MOhm", "uF", "dv_dt = -v/(a*b)"), 1000},
       {with("ms", "m/s", "states(y=0)\ndy_dt = (1 - y)/a\ndv_dt = 0"), 1},
       {with("1/(mM s)", "mmol/l", "states(y=0)\ndy_dt = a*b*(1 - y)\ndv_dt = 0"), 1000},
-      {with("Hz", "ms", "dv_dt = -a*v"), 1000},
+      {with("Hz", "mV", "dv_dt = -a*v"), 1000},
       {with("ms", "J*s", "dv_dt = Conditional(Gt(time, a), v, 0)*1e-7"), 1},
       {"tau = 0.2 + exp(v) # s\ndv_dt = -v/tau # mV", 1000},
       {with("ms**-1", "", "timeunit('s')\ndv_dt = -a*v"), 1000}};
@@ -64,6 +64,7 @@ TEST_F(ModelFiles, TheUnitOfTimeFollowsFromTheEquations) {
       {"dv_dt = -v", 1},
       {with("s", "mV", "dv_dt = -v"), 1000},
       {with("uS", "uF", "dv_dt = -0.001*a*v/b"), 1},
+      {with("Hz", "ms", "dv_dt = -a*v"), 1000},
       {with("1/s", "1/ms", "dv_dt = -a*v - b*v"), 1}};
   for (const auto &[text, milliseconds] : unsettled) {
     EXPECT_EQ(unit_of_time(text), milliseconds) << text;

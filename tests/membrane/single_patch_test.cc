@@ -121,7 +121,8 @@ TEST_F(OnePatch, APatchAmongManyNamesItsOwnFormula) {
     std::vector<float> slope(20);
     patches.step_states(0, 1, v, v, current, slope);
     EXPECT_TRUE(std::isnan(current[13]));
-    EXPECT_TRUE(says(patches.explain_failure(13, 0, -60), {"'I'", "m.ode:4", "square root"}));
+    EXPECT_TRUE(
+        says(patches.explain_failure(13, 0, -60), {"At 1 ms", "'I'", "m.ode:4", "square root"}));
     EXPECT_EQ(patches.explain_failure(12, 0, -60), "");
   }
 }

@@ -367,12 +367,9 @@ private:
     }
   }
 
-  bool mentions_only_seconds() const {
-    const auto any = [&](const std::vector<std::string> &words) {
-      return std::ranges::any_of(model_.symbols,
-                                 [&](const Symbol &s) { return mentions(s.unit, words); });
-    };
-    return any({"s", "sec", "second"}) && !any({"ms", "msec", "millisecond"});
+  bool has_unit_with(const std::vector<std::string> &words) const {
+    return std::ranges::any_of(model_.symbols,
+                               [&](const Symbol &s) { return mentions(s.unit, words); });
   }
 
   std::string witnesses(const std::vector<std::size_t> &symbols) const {
@@ -385,12 +382,18 @@ private:
     std::string unit = time_unit_;
     if (unit.empty()) {
       const auto [ms, s] = weigh_time_units(model_);
+      const bool has_ms = has_unit_with({"ms", "msec", "millisecond"});
       if (ms.empty() != s.empty()) {
         unit = s.empty() ? "ms" : "s";
         model_.time_certainty = Description::Certainty::inferred;
         model_.time_reason = "the units in " + witnesses(s.empty() ? ms : s);
+        // Published models in ms often have a few wrong units, which then point to seconds.
+        if (!s.empty() && has_ms) {
+          model_.time_certainty = Description::Certainty::assumed;
+          model_.time_reason += " say so, though other units hold ms";
+        }
       } else {
-        unit = mentions_only_seconds() ? "s" : "ms";
+        unit = has_unit_with({"s", "sec", "second"}) && !has_ms ? "s" : "ms";
         model_.time_certainty = Description::Certainty::assumed;
         model_.time_reason = s.empty() ? "its equations' units do not settle it"
                                        : fmt::format("the units say ms in {}, but s in {}",
