@@ -215,6 +215,29 @@ class Benchmark:
             f"{close.seconds() / split.seconds():.1f} times that to 1e-4 mV. The solves' errors in "
             f"activation time are {errors[0]:.1e}, {errors[1]:.1e} and {errors[2]:.1e} ms.")
 
+    def stimuli(self) -> None:
+        """The same currents in one section, and in a section for each cell."""
+        side = self.size(95, 30)
+        cells = side**2
+        small = NO_FIELDS + ["Time/Step=0.01", "Time/End=1"] + [
+            f"Geometry/Lattice/{setting}" for setting in (
+                f"Cells={side},{side},1", "Body=16,8,8", "Connector length=0,0,0", "Margin=8,8,8",
+                "Spacing=8")]
+        lines = []
+        with tempfile.TemporaryDirectory() as folder:
+            for lists in [f"1-{cells}"], [str(cell + 1) for cell in range(cells)]:
+                case = Path(folder, "case.prm")
+                case.write_text("".join(
+                    f"subsection Stimulus s{k}\n  set Cells = {listed}\n"
+                    "  set Current density = t_pulse * exp(-t_pulse)\nend\n"
+                    for k, listed in enumerate(lists)))
+                lines.append(self.measure(
+                    f"{side} x {side} small cells, 100 steps, stimuli: {len(lists)}", case, small))
+        one, many = lines
+        self.findings.append(
+            f"Each Stimulus section takes {1e3 * (many.megabytes() - one.megabytes()) / cells:.0f} "
+            f"kB, and {1e6 * (many.seconds() - one.seconds()) / cells / 100:.1f} µs a step.")
+
     def thousand(self) -> None:
         side = self.size(10, 4)
         self.measure(f"{side**3:,} unlike myocytes, 2 ms", BRICKS,
@@ -233,7 +256,7 @@ class Benchmark:
 LINES: list[Callable[[Benchmark], None]] = [
     Benchmark.headline, Benchmark.paper, Benchmark.beat, Benchmark.scaling, Benchmark.threads,
     Benchmark.together, Benchmark.elements, Benchmark.forms, Benchmark.unstructured,
-    Benchmark.thousand, Benchmark.sinus]
+    Benchmark.stimuli, Benchmark.thousand, Benchmark.sinus]
 
 
 def main() -> None:

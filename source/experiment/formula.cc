@@ -48,16 +48,31 @@ std::string describe_cells(const Tissue &tissue) {
   return "The cells are " + join(numbers) + ".";
 }
 
-void keep_cells(const Tissue &tissue, const Value &list, std::vector<Index> &points) {
+/// The points of the listed cells, at a cost that follows their number: a case may have a section
+/// for each of thousands of cells.
+std::vector<Index> membrane_points_of(const Tissue &tissue, const Value &list) {
+  std::vector<Index> cells = listed_cells(list, tissue), points;
+  std::ranges::sort(cells);
+  cells.erase(std::ranges::unique(cells).begin(), cells.end());
+  const auto owners = std::span(tissue.interface.cell).first(tissue.interface.membrane_points);
+  for (const Index cell : cells) {
+    const auto [first, last] = std::ranges::equal_range(owners, cell);
+    for (auto owner = first; owner != last; ++owner)
+      points.push_back(static_cast<Index>(owner - owners.begin()));
+  }
+  return points;
+}
+
+std::vector<Index> disc_points_of(const Tissue &tissue, const Value &list) {
   std::vector<bool> listed(tissue.cells.size());
   for (const Index cell : listed_cells(list, tissue))
     listed[cell] = true;
   const Interface &interface = tissue.interface;
-  std::erase_if(points, [&](Index p) {
-    return !listed[interface.cell[p]] &&
-           (p < interface.membrane_points ||
-            !listed[interface.neighbour[p - interface.membrane_points]]);
-  });
+  std::vector<Index> points;
+  for (std::size_t p = interface.membrane_points; p < interface.size(); ++p)
+    if (listed[interface.cell[p]] || listed[interface.neighbour[p - interface.membrane_points]])
+      points.push_back(static_cast<Index>(p));
+  return points;
 }
 
 void keep_surfaces(const Interface &interface, const Value &list, std::vector<Index> &points) {
@@ -78,6 +93,7 @@ void keep_surfaces(const Interface &interface, const Value &list, std::vector<In
       for (std::size_t k = 0; k < surface.points.size(); ++k)
         covered[surface.points[k]] += surface.area[k];
   std::erase_if(points, [&](Index p) { return covered[p] < (0.5 - 1e-9) * interface.area[p]; });
+  points.shrink_to_fit();
 }
 
 std::string describe_extent(const Tissue &tissue, std::span<const Index> points) {
@@ -172,17 +188,20 @@ std::vector<Index> select_points(const Tissue &tissue, Surface surface, const Se
   const Interface &interface = tissue.interface;
   const bool discs = surface == Surface::discs;
   const std::string noun = discs ? "disc" : "membrane";
-  std::vector<Index> points(discs ? interface.size() - interface.membrane_points
-                                  : interface.membrane_points);
-  std::iota(points.begin(), points.end(), discs ? interface.membrane_points : 0);
+  const std::size_t count =
+      discs ? interface.size() - interface.membrane_points : interface.membrane_points;
   const auto is_nothing = [&](const std::vector<Index> &some) {
     return !ranks_of(tissue).any(!some.empty());
   };
-  if (is_nothing(points))
+  if (!ranks_of(tissue).any(count > 0))
     section.fail("this selects nothing, since the geometry has no " + noun + ".");
 
-  if (const Value cells = section[cells_key]; !cells.is("all")) {
-    keep_cells(tissue, cells, points);
+  std::vector<Index> points;
+  if (const Value cells = section[cells_key]; cells.is("all")) {
+    points.resize(count);
+    std::iota(points.begin(), points.end(), discs ? interface.membrane_points : 0);
+  } else {
+    points = discs ? disc_points_of(tissue, cells) : membrane_points_of(tissue, cells);
     if (is_nothing(points))
       cells.fail("this selects nothing: these cells have no " + noun + ".");
   }

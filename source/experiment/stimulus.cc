@@ -38,6 +38,10 @@ Stimulus::Kind read_kind(const Section &section) {
   return static_cast<Stimulus::Kind>(std::ranges::find_if(amplitude_keys, is_set) - amplitude_keys);
 }
 
+Value amplitude(const Section &section, Stimulus::Kind kind) {
+  return section[amplitude_keys[static_cast<int>(kind)]];
+}
+
 Formula::Extras times_of(const Pulses::Sample &sample) {
   return [sample](Index, double *extra) {
     extra[0] = sample.time;
@@ -53,24 +57,32 @@ void Stimulus::declare(Schema &root) {
       Schema::Naming::required);
   stimulus.add({density_key, current_key, position_key, conductance_key, reversal_key, clamp_key,
                 cells_key, where_key, surface_tags_key, seed_key});
-  Pulses::declare(stimulus);
+  Pulses::declare(stimulus, Pulses::Default::one_millisecond);
 }
 
 Stimulus::Stimulus(const Tissue &tissue, const Section &section, Log &log)
-    : section(section), kind(read_kind(section)), pulses(section),
-      formula_(tissue, Surface::membranes, section, section[amplitude_keys[static_cast<int>(kind)]],
-               {"t", "t_pulse"}),
-      formula_uses_time_(formula_.uses("t") || formula_.uses("t_pulse")) {
+    : section(section), kind(read_kind(section)),
+      course(Pulses(section, Pulses::Default::one_millisecond)),
+      formula_(tissue, Surface::membranes, section, amplitude(section, kind), {"t", "t_pulse"}) {
   if (kind == Kind::electrode)
     place_electrode(tissue, log);
   else
     points = select_points(tissue, Surface::membranes, section);
-  if (formula_.varies_in_space() && !formula_uses_time_)
+  if (formula_.uses("t") || formula_.uses("t_pulse"))
+    course.set_formula(
+        amplitude(section, kind).text(), formula_.variables(), points.size(),
+        [&](std::size_t k, double *values) { formula_.set_spatial_variables(points[k], values); });
+  else if (formula_.varies_in_space())
     steady_values_ = formula_.at(points);
   if (kind == Kind::synapse)
     reversal_potential =
         Formula(tissue, Surface::membranes, section, section[reversal_key]).at(points);
-  values(pulses.at(pulses.first_start())); // Meets a bad value before any solving.
+  // Meets a bad value before any solving.
+  const double start = course.pulses.first_start();
+  std::vector<double> first = formula_values({start});
+  for (double &value : first)
+    value *= course.pulses.shape(0);
+  require_valid(first, start);
 }
 
 void Stimulus::place_electrode(const Tissue &tissue, Log &log) {
@@ -111,30 +123,59 @@ void Stimulus::place_electrode(const Tissue &tissue, Log &log) {
                               : "the bath"));
 }
 
-double Stimulus::value(const Pulses::Sample &sample, double share) const {
-  const Index point =
-      points.empty()
-          ? 0
-          : points[static_cast<std::size_t>(share * static_cast<double>(points.size() - 1))];
-  return formula_.at(point, times_of(sample)) * pulses.shape(sample.since_start);
+double Stimulus::current(double time) const {
+  const Pulses::Sample sample = course.pulses.at(time);
+  return sample.weight > 0 ? formula_value(sample, 0) * course.pulses.shape(sample.since_start) : 0;
 }
 
-std::vector<double> Stimulus::values(const Pulses::Sample &sample) const {
-  std::vector<double> result;
+double Stimulus::formula_value(const Pulses::Sample &sample, std::size_t k) const {
+  return formula_.at(points.empty() ? 0 : points[k], times_of(sample));
+}
+
+std::vector<double> Stimulus::formula_values(const Pulses::Sample &sample) const {
   if (points.empty() && kind != Kind::electrode)
-    return result;
-  if (formula_.varies_in_space()) {
-    result = formula_uses_time_ ? formula_.at(points, times_of(sample)) : steady_values_;
-    const double shape = pulses.shape(sample.since_start);
-    for (double &value : result)
-      value *= shape;
-  } else {
-    result.assign(std::max<std::size_t>(points.size(), 1), value(sample));
+    return {};
+  if (!formula_.varies_in_space())
+    return {formula_value(sample, 0)};
+  return steady_values_.empty() ? formula_.at(points, times_of(sample)) : steady_values_;
+}
+
+void Stimulus::require_valid(std::span<const double> values, double time) const {
+  if (kind != Kind::synapse || values.empty())
+    return;
+  if (const auto lowest = std::ranges::min_element(values); *lowest < 0)
+    formula_.fail(points[lowest - values.begin()], *lowest,
+                  fmt::format("a conductance cannot be negative (t = {:g} ms)", time));
+}
+
+std::vector<double> Stimulus::values(double begin, double end, Sampling sampling) const {
+  std::vector<double> result = course.values(
+      begin, end, sampling, [&](const Pulses::Sample &sample) { return formula_values(sample); },
+      [&](const Pulses::Sample &sample, std::size_t k) { return formula_value(sample, k); });
+  require_valid(result, sampling == Sampling::start ? begin : end);
+  return result;
+}
+
+std::vector<double> Stimulus::conserving_values(const StepStencil &stencil) {
+  std::array<Mean, 3> means;
+  std::vector<double> result;
+  for (std::size_t k = 0; k < means.size() && stencil.terms[k].weight != 0; ++k) {
+    const Interval step = stencil.terms[k].step;
+    const auto known = std::ranges::find_if(means_, [&](const Mean &mean) {
+      return mean.step.low == step.low && mean.step.high == step.high;
+    });
+    if (known != means_.end())
+      means[k] = std::move(*known);
+    else if (course.weight(step.low, step.high, Sampling::mean) > 0)
+      means[k] = {step, values(step.low, step.high, Sampling::mean)};
+    result.resize(std::max(result.size(), means[k].values.size()));
+    for (std::size_t point = 0; point < means[k].values.size(); ++point)
+      result[point] += stencil.terms[k].weight * means[k].values[point];
   }
-  if (kind == Kind::synapse)
-    if (const auto lowest = std::ranges::min_element(result); *lowest < 0)
-      formula_.fail(points[lowest - result.begin()], *lowest,
-                    fmt::format("a conductance cannot be negative (t = {:g} ms)", sample.time));
+  means_ = std::move(means);
+  if (kind == Kind::synapse) // Or the step's matrix might not be positive definite.
+    for (double &value : result)
+      value = std::max(value, 0.0);
   return result;
 }
 

@@ -64,6 +64,10 @@ void InterfaceState::advance_unsplit(const Step &step, const Protocol &protocol,
   for_chunks(membrane_points_, [&](std::size_t begin, std::size_t end) {
     for (std::size_t p = begin; p < end; ++p)
       trial[p] = jump[p] + reach * slope_[p] + bend * curvature_[p];
+    if (step.edge == Edge::soft)
+      for (std::size_t p = begin; p < end; ++p)
+        if (std::abs(slope_[p]) > steepest_own_slope)
+          trial[p] = jump[p];
     if (protocol.clamps_on != 0)
       for (std::size_t p = begin; p < end; ++p)
         if (protocol.conductance[p] >= clamp_conductance)

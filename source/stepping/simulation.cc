@@ -90,7 +90,7 @@ Simulation::Parts::Parts(const Tissue &given, const Section &root, Log &log)
 void Simulation::Parts::attempt(const Step &step) {
   Protocol &protocol = schedule->protocol;
   const bool split = schedule->time.split;
-  protocol.set_step(step.begin, step.end, split);
+  protocol.set_step(step.stencil);
   {
     const ScopedTimer timer(statistics.membrane_seconds);
     if (split)
@@ -134,11 +134,7 @@ bool Simulation::Parts::try_step(const Step &step) {
 }
 
 double Simulation::Parts::applied_current(std::size_t point) const {
-  const Protocol &protocol = schedule->protocol;
-  if (protocol.conductance.empty())
-    return protocol.density[point];
-  return protocol.density[point] + protocol.battery[point] -
-         protocol.conductance[point] * state.jump[point];
+  return schedule->protocol.applied_current(point, state.jump[point]);
 }
 
 void declare_simulation(Schema &root) {

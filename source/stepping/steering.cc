@@ -30,8 +30,8 @@ std::vector<double> trace_of(const Trace &trace, std::size_t points, std::span<c
 
 /// Whether two protocols do the same over a step, for which this sets both.
 bool agree(Protocol &a, Protocol &b, double begin, double end, bool at_start) {
-  a.set_step(begin, end, at_start);
-  b.set_step(begin, end, at_start);
+  a.set_step(StepStencil::single(begin, end, at_start));
+  b.set_step(StepStencil::single(begin, end, at_start));
   const auto same = [](std::span<const double> x, std::span<const double> y) {
     const auto is_zero = [](double value) { return value == 0; };
     return x.size() == y.size()
@@ -244,7 +244,7 @@ void Simulation::restore(const Snapshot &snapshot) {
   parts.parameters_set_by_hand = snapshot.parameters_set_by_hand;
   transfer_rest(parts, snapshot.rest);
   if (parts.last_begin >= 0) // For I_applied.
-    schedule.protocol.set_step(parts.last_begin, time(), schedule.time.split);
+    schedule.protocol.set_step(StepStencil::single(parts.last_begin, time(), schedule.time.split));
 }
 
 } // namespace emi

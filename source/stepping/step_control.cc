@@ -75,23 +75,56 @@ StepControl::StepControl(const TimeSettings &settings, const Protocol &protocol,
     protocol.check_fixed_step(settings.fixed_step, log);
 }
 
-double StepControl::adaptive_end(Edge edge, double stop) const {
-  // The first two steps after an edge have no error estimate, and so are short.
-  double length = std::min(wanted_, settings_.longest_step);
-  if (edge != Edge::none || previous_ == 0)
-    length = std::min(length, edge == Edge::hard ? shortest_ : 4 * shortest_);
-  else // BDF3 is stable while each step is at most 1.5 times the last.
-    length = std::min(length, 1.5 * previous_);
+void StepControl::place_fixed(Step &step) {
+  const double fixed = settings_.fixed_step;
+  step.end = (std::floor(time_ / fixed + 1e-4) + 1) * fixed;
+  if (step.end > settings_.end - 1e-4 * fixed)
+    step.end = settings_.end;
+  // Only the last step, or the first after a resumed run's old end, is not a whole one.
+  step.length = step.end - time_ > (1 - 1e-4) * fixed ? fixed : step.end - time_;
+  // An edge inside a step restarts that step and the next.
+  step.edge = std::max(pending_, protocol_.edge_within(last_begin_, step.end - 1e-4 * step.length));
+  if (!has_warned_of_waveform_)
+    has_warned_of_waveform_ = protocol_.warn_if_unresolved(time_, step.end, log_);
+}
 
-  double target = std::min(protocol_.next_edge(time_), settings_.end);
+/// The first steps after an edge have no error estimate, and so are short: the more so in and just
+/// after a brief pulse.
+double StepControl::first_length(Edge edge, const Protocol::Outlook &outlook) const {
+  const double last = time_ - last_begin_;
+  if (outlook.is_crowded)
+    return shortest_;
+  if (edge == Edge::hard)
+    return std::clamp(std::min(outlook.pulse / 64, last / 4), shortest_ / 16, shortest_);
+  if (edge == Edge::soft)
+    return std::min(std::max(outlook.pulse / 4, shortest_ / 16),
+                    std::clamp(4 * last, shortest_, 4 * shortest_));
+  return 4 * std::clamp(last, shortest_ / 16, shortest_); // The second after a hard edge.
+}
+
+void StepControl::place_adaptive(Step &step, double stop) const {
+  double length = std::min(wanted_, settings_.longest_step);
+  // BDF3 is stable while each step is at most 1.5 times the last.
+  const double grown = std::min(length, 1.5 * previous_);
+  const Protocol::Outlook outlook =
+      protocol_.outlook(last_begin_, time_, time_ + std::max(8 * grown, 64 * shortest_), shortest_);
+  step.edge = std::max(pending_, outlook.edge);
+  length = step.edge != Edge::none || previous_ == 0
+               ? std::min(length, first_length(step.edge, outlook))
+               : grown;
+
+  double target = std::min(outlook.next_edge, settings_.end);
   if (target > settings_.end - time_slack(target))
     target = settings_.end;
   if (stop > time_ + time_slack(time_) && stop < target - time_slack(target))
     target = stop;
   const double distance = target - time_;
-  length = protocol_.resolving_step(time_, std::min(length, distance), shortest_);
+  const double finest = std::max(1e-3 * shortest_, 100 * time_slack(time_));
+  length = protocol_.resolving_step(
+      time_, std::min(std::max(length, std::min(finest, shortest_)), distance), finest);
   const double steps = std::ceil(distance / length - 0.02);
-  return steps <= 1 ? target : time_ + distance / steps;
+  step.end = steps <= 1 ? target : time_ + distance / steps;
+  step.length = step.end - time_;
 }
 
 int StepControl::choose_rung(double rate) {
@@ -109,20 +142,10 @@ int StepControl::choose_rung(double rate) {
 Step StepControl::propose(double stop) {
   Step step{.begin = time_};
   const double fixed = settings_.fixed_step;
-  if (fixed > 0) {
-    step.end = (std::floor(time_ / fixed + 1e-4) + 1) * fixed;
-    if (step.end > settings_.end - 1e-4 * fixed)
-      step.end = settings_.end;
-    // Only the last step, or the first after a resumed run's old end, is not a whole one.
-    step.length = step.end - time_ > (1 - 1e-4) * fixed ? fixed : step.end - time_;
-    // An edge inside a step restarts that step and the next.
-    step.edge =
-        std::max(pending_, protocol_.edge_within(last_begin_, step.end - 1e-4 * step.length));
-  } else {
-    step.edge = std::max(pending_, protocol_.edge_within(last_begin_, time_));
-    step.end = adaptive_end(step.edge, stop);
-    step.length = step.end - time_;
-  }
+  if (fixed > 0)
+    place_fixed(step);
+  else
+    place_adaptive(step, stop);
 
   // A resumed run may follow a sliver of a step, whose differences must not be extrapolated far.
   if (step.edge == Edge::none && previous_ > 0 && step.length > 4 * previous_)
@@ -139,6 +162,15 @@ Step StepControl::propose(double stop) {
     step.memory += step.curvature_memory / two;
   }
   step.rate = (1 + step.memory) / step.length;
+  const double oldest = step.curvature_memory > 0
+                            ? step.curvature_memory / (step.previous + step.before_previous)
+                            : 0;
+  step.stencil = {step.begin,
+                  step.end,
+                  settings_.split,
+                  {{{{step.end - step.length, step.end}, 1 + step.memory},
+                    {{time_ - step.previous, time_}, -step.memory - oldest},
+                    {{last_begin_ - step.before_previous, last_begin_}, oldest}}}};
 
   if (settings_.exact_factors) {
     step.typical_rate = step.rate;
@@ -157,8 +189,10 @@ bool StepControl::accept(const Step &step, const StepOutcome &outcome) {
     // The local error of BDF2, which bounds that of BDF3 and has the order of the states' error.
     const double h = step.length, two = h + step.previous, three = two + step.before_previous;
     const double error = outcome.third_difference * h * h * two * two / ((h + two) * three);
-    // Where v is steep, an error in it is a small error in time.
-    const double excess = error / (settings_.tolerance * (1 + outcome.steepest / 2));
+    // Where v is steep, an error in it is a small error in time, unless a field sets the pace.
+    const bool is_driven = outcome.steepest > steepest_own_slope && protocol_.has_varying_field();
+    const double slope = is_driven ? steepest_own_slope / 5 : outcome.steepest;
+    const double excess = error / (settings_.tolerance * (1 + slope / 2));
     wanted_ = std::max(h * std::clamp(1 / std::cbrt(excess), 0.2, 1e3), shortest_);
     const bool too_long = excess > 6;
     if (too_long && h > 1.1 * shortest_)

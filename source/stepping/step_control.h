@@ -8,6 +8,10 @@
 
 namespace emi {
 
+/// A membrane's own currents do not move v faster than this, in mV/ms. A steeper slope is the work
+/// of a stimulus: it does not outlast an edge, and its timing is not the membrane's to shift.
+inline constexpr float steepest_own_slope = 500;
+
 struct TimeSettings {
   double end = 0;
   double fixed_step = 0; ///< 0 for an adaptive step.
@@ -27,6 +31,7 @@ struct Step {
   double begin = 0, end = 0, length = 0;
   double rate = 0, memory = 0, curvature_memory = 0;
   Edge edge = Edge::none;
+  StepStencil stencil; ///< The same formula, for the stimuli.
   /// The lengths of the two steps before; 0 for those before the last edge.
   double previous = 0, before_previous = 0;
   /// A rate near the true one that seldom changes, for the cells' factors, and its name.
@@ -59,7 +64,10 @@ public:
   void transfer(Archive &archive);
 
 private:
-  double adaptive_end(Edge edge, double stop) const;
+  /// These set a step's end, length and edge.
+  void place_fixed(Step &step);
+  void place_adaptive(Step &step, double stop) const;
+  double first_length(Edge edge, const Protocol::Outlook &outlook) const;
   int choose_rung(double rate);
 
   TimeSettings settings_;
@@ -72,6 +80,7 @@ private:
   double wanted_;
   Edge pending_ = Edge::none;
   std::size_t steps_too_long_ = 0;
+  bool has_warned_of_waveform_ = false;
   /// How often each rung of the ladder of factors was asked for.
   std::map<int, int> requests_;
 };

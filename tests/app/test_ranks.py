@@ -24,7 +24,8 @@ import emi
 ROOT = Path(__file__).resolve().parents[2]
 CASE = Path(__file__).with_name("ranks.prm")
 NO_FIELDS = ["Output/Field interval=0", "Output/Report=false"]
-PAIR = ["Geometry/Bricks/Cells=2,1,1", "Boundary/Fixed faces=none"]
+PAIR = ["Geometry/Bricks/Cells=2,1,1", "Geometry/Bricks/Contact width=8",
+        "Boundary/Fixed faces=none"]
 ACTIVATION = 1e-4  # ms
 PATIENCE = 600  # Seconds after which a run counts as hung.
 
@@ -322,6 +323,13 @@ class LongAgreement(RankTest):
             "Stimulus synapse/Cells=5", "Stimulus synapse/Conductance=2 * t",
             "Stimulus synapse/Reversal potential=0",
             "Stimulus bath/Current=5", "Stimulus bath/Position=34,16,2"])
+
+    def test_edges_that_only_one_rank_can_see(self) -> None:
+        for step in "auto", "0.02":
+            self.agree([3], [
+                f"Time/Step={step}", "Boundary/Potential=(t > 1 + y / 70) * (x < 1)",
+                "Stimulus blip/Cells=1,5", "Stimulus blip/Duration=5",
+                "Stimulus blip/Current density=1e4 * (abs(t - 0.31 * cell) < 1e-4)"])
 
     def test_one_cell_in_triangles_and_quadrilaterals(self) -> None:
         shape = (ROOT / "meshes/cell_2d.geo").read_text()

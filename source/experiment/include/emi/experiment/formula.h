@@ -34,6 +34,10 @@ public:
   /// Whether it uses any but the further variables.
   bool varies_in_space() const { return varies_in_space_; }
 
+  const std::vector<std::string> &variables() const { return variables_; }
+  /// Fills in all but the further variables.
+  void set_spatial_variables(Index point, double *values) const;
+
   /// These throw an InputError that names the point if a value is not finite. The point need not
   /// exist unless the formula varies in space.
   double at(Index point, const Extras &extras = {}) const;
@@ -43,7 +47,6 @@ public:
   [[noreturn]] void fail(Index point, double value, const std::string &requirement) const;
 
 private:
-  void set_spatial_variables(Index point, double *values) const;
   double evaluate(const Expression &expression, Index point, const Extras &extras,
                   std::vector<double> &values) const;
 
