@@ -5,7 +5,8 @@
 //
 // `constraints` finds the hanging nodes with DoFTools, `estimate` is KellyErrorEstimator, and
 // `transfer` is SolutionTransfer. These keep a triangulation through an adaptive run; `rebuilt` is
-// `constraints` on one that is dropped after each use. Time it from outside, against `none`.
+// `constraints` on one that is dropped after each use. It prints the processor
+// time that deal.II took; the peak memory is to be held against that of `none`.
 //
 // deal.II is given the least that could serve: one continuous function in place of one for each
 // domain, a Cartesian mapping, one point on each face, and one vector to transfer.
@@ -25,11 +26,24 @@
 #include <deal.II/numerics/solution_transfer.h>
 #include <fmt/core.h>
 
+#include <sys/resource.h>
+
 #include <bit>
+#include <ctime>
 #include <unordered_set>
 
 namespace emi {
 namespace {
+
+double processor_seconds() {
+  return static_cast<double>(std::clock()) / CLOCKS_PER_SEC;
+}
+
+void add_seconds(double &total, const std::function<void()> &work) {
+  const double start = processor_seconds();
+  work();
+  total += processor_seconds() - start;
+}
 
 /// Calls visit(low, high) for each of a lattice's elements.
 void for_boxes(const Tissue &tissue, const std::function<void(Point, Point)> &visit) {
@@ -167,13 +181,21 @@ public:
   ~MirroredMesh() override {
     fmt::print("{} meshes and {} estimates; the last has {} elements, and deal.II's {}\n", meshes_,
                estimates_, octrees_.elements, library_elements_);
+    rusage usage{};
+    getrusage(RUSAGE_SELF, &usage);
+    const double rest = processor_seconds() - library_seconds_ - reading_seconds_;
+    fmt::print(
+        "deal.II adds {:.3f} s, or {:.1f}%, to {:.2f} s, of which emi's estimates are {:.3f} "
+        "s; peak memory {} MB\n",
+        library_seconds_, 100 * library_seconds_ / rest, rest, estimate_seconds_,
+        usage.ru_maxrss / 1024);
   }
 
   void observe(std::span<const double> potentials) override {
-    own_->observe(potentials);
+    add_seconds(estimate_seconds_, [&] { own_->observe(potentials); });
     ++estimates_;
     if (facility_ == "estimate")
-      library_->estimate();
+      add_seconds(library_seconds_, [&] { library_->estimate(); });
   }
   double largest_error() const override { return own_->largest_error(); }
 
@@ -190,9 +212,12 @@ public:
 private:
   void follow(const Tissue &tissue) {
     ++meshes_;
-    octrees_.read(tissue);
-    if (facility_ == "none")
-      return;
+    add_seconds(reading_seconds_, [&] { octrees_.read(tissue); });
+    if (facility_ != "none")
+      add_seconds(library_seconds_, [&] { follow_in_library(); });
+  }
+
+  void follow_in_library() {
     if (library_)
       library_->follow(octrees_, facility_ == "transfer");
     else
@@ -209,6 +234,7 @@ private:
   Octrees octrees_;
   std::optional<LibraryMesh> library_;
   std::size_t meshes_ = 0, estimates_ = 0, library_elements_ = 0;
+  double library_seconds_ = 0, reading_seconds_ = 0, estimate_seconds_ = 0;
 };
 
 void run(const std::string &facility, const char *file, const std::vector<std::string> &overrides) {
