@@ -35,18 +35,24 @@ TEST(SharedAssembler, SumsToThatOfOneProcess) {
        {declare_geometry, declare_medium, declare_finite_elements, declare_grading})
     declare(schema);
   for (const ElementType type : element_types)
-    for (const char *degree : {"Finite elements/Degree=1", "Finite elements/Degree=2"}) {
+    for (const std::vector<std::string> &settings :
+         {std::vector<std::string>{"Finite elements/Degree=1"},
+          {"Finite elements/Degree=2"},
+          {"Grading/Interface refinements=1", "Grading/Layers=1"}}) {
+      if (is_simplex(type) && settings[0].starts_with("Grading"))
+        continue;
       const TaggedMesh mesh = box_mesh(type, {7, 5, 4}, [&](const Point &p) -> Index {
         return !is_within(type, p, {1, 1, 1}, {5, 3, 2}) ? bath_domain : p[0] < 3 ? 1 : 2;
       });
-      Discretised whole(mesh, "", {degree});
-      const Parameters parameters = Parameters::from_text(schema, "", {degree});
+      Discretised whole(mesh, "", settings);
+      const Parameters parameters = Parameters::from_text(schema, "", settings);
       const Section root = parameters.root();
       const SharedTissue share = discretise_on_ranks(
           ranks, [&] { return Geometry{mesh}; }, read_medium(root, false), root, whole.log);
       const std::array expected = own_integrals(whole.tissue), own = own_integrals(share.tissue);
       for (std::size_t k = 0; k < own.size(); ++k)
-        EXPECT_NEAR(ranks.sum(own[k]) / expected[k], 1, 1e-11) << static_cast<int>(type) << degree;
+        EXPECT_NEAR(ranks.sum(own[k]) / expected[k], 1, 1e-11)
+            << static_cast<int>(type) << settings[0];
     }
 }
 

@@ -1,3 +1,4 @@
+#include "fd/domain_checks.h"
 #include "fe/cell_pair.h"
 #include "support/support.h"
 
@@ -181,6 +182,7 @@ TEST_P(RandomForest, IsExactForALinearPotentialThroughRefiningAndCoarsening) {
     expect_exact(made.tissue);
   }
   EXPECT_GT(made.tissue.size(), graded_size);
+  expect_identities(made.tissue, read_medium(made.parameters.root(), false));
   while (auto change = adapt_to(
              made, [](const Point &) { return 0; }, true))
     made.tissue = std::move(change->tissue);
@@ -207,6 +209,12 @@ TEST(ErrorEstimate, OfAParabolaIsItsErrorOfInterpolation) {
     made.mesh->observe(sampled(positions(made.tissue), [](const Point &p) { return p[0] * p[0]; }));
     EXPECT_NEAR(made.mesh->largest_error(), 1.5 * 1.5, 1e-6);
   }
+}
+
+TEST(ErrorEstimate, LosesNoDigitsToTheRestingPotential) {
+  Discretised made(two_cells(ElementType::hexahedron), "", adaptive);
+  made.mesh->observe(std::vector<double>(made.tissue.size(), -85.123456789));
+  EXPECT_EQ(made.mesh->largest_error(), 0);
 }
 
 TEST(GradedCells, ThatAreCopiesShareAMatrix) {

@@ -5,9 +5,6 @@ target_include_directories(emi_fe_forests SYSTEM PRIVATE ${DEAL_II_INCLUDE_DIRS}
 target_compile_definitions(emi_fe_forests PRIVATE OMPI_SKIP_MPICXX)
 
 target_sources(emi_fe_libraries PRIVATE constraints.cc corner_basis.cc)
-set(tbb ${DEAL_II_LIBRARIES_RELEASE})
-list(FILTER tbb INCLUDE REGEX "/libtbb\\.")
-target_link_libraries(emi_fe PRIVATE ${tbb})
 
 target_sources(emi_fe PRIVATE $<TARGET_OBJECTS:emi_fe_forests>
   condensation.cc estimate.cc graded_mesh.cc grading.cc leaf_mesh.cc leaf_partition.cc

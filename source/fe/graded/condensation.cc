@@ -6,11 +6,11 @@
 #include "elements/summation.h"
 
 #include <emi/parallel/loops.h>
+#include <emi/tissue/domain_assembler.h>
 
 #include <algorithm>
 #include <cassert>
 #include <map>
-#include <numeric>
 
 namespace emi {
 namespace {
@@ -91,10 +91,36 @@ void condense_interface(Interface &interface, const Constraints &nodes, const Co
     condense_surface(surface, points);
 }
 
+class CondensedAssembler final : public DomainAssembler {
+public:
+  CondensedAssembler(std::unique_ptr<DomainAssembler> all, Constraints constraints)
+      : all_(std::move(all)), constraints_(std::move(constraints)) {}
+
+  std::size_t size() const override { return constraints_.unknowns(); }
+  std::vector<Point> positions() const override {
+    return constraints_.at_free_nodes(all_->positions());
+  }
+
+  SparseMatrix assemble(const Integrand &integrand) const override {
+    const auto &[kind, tensor, field] = integrand;
+    const std::vector<double> at_nodes =
+        field.empty() ? std::vector<double>() : constraints_.distributed(field);
+    return constraints_.condensed(all_->assemble({kind, tensor, at_nodes}),
+                                  kind != Integrand::Kind::drift);
+  }
+
+private:
+  std::unique_ptr<DomainAssembler> all_;
+  Constraints constraints_;
+};
+
 class CondensedSpace final : public SearchedSpace {
 public:
-  CondensedSpace(std::unique_ptr<SearchedSpace> all, Constraints nodes, Constraints points)
-      : all_(std::move(all)), nodes_(std::move(nodes)), points_(std::move(points)) {}
+  /// `first_node` is that of each cell, and then of the bath.
+  CondensedSpace(std::unique_ptr<SearchedSpace> all, std::vector<Index> first_node,
+                 Constraints nodes, Constraints points)
+      : all_(std::move(all)), first_node_(std::move(first_node)), nodes_(std::move(nodes)),
+        points_(std::move(points)) {}
 
   DomainSpace::Located nearest(Region region, const Point &point) const override {
     const DomainSpace::Located found = all_->nearest(region, point);
@@ -110,8 +136,28 @@ public:
     return piece;
   }
 
+  std::unique_ptr<DomainAssembler> assembler(std::size_t domain) const override {
+    std::unique_ptr<DomainAssembler> all = all_->assembler(domain);
+    Constraints own = nodes_.part(first_node_[domain], all->size());
+    return std::make_unique<CondensedAssembler>(std::move(all), std::move(own));
+  }
+
+  /// An unknown's row takes in those of the nodes that hang from it.
+  void mark_needed(const std::vector<bool> &is_own, std::vector<bool> &is_needed) const override {
+    std::vector<bool> feeds_own(nodes_.nodes()), is_node_needed(nodes_.nodes());
+    for (Index node = first_node_.back(); node < nodes_.nodes(); ++node)
+      nodes_.for_unknowns(node, [&](Index unknown, double) {
+        feeds_own[node] = feeds_own[node] || is_own[unknown];
+      });
+    all_->mark_needed(feeds_own, is_node_needed);
+    for (Index node = first_node_.back(); node < nodes_.nodes(); ++node)
+      if (is_node_needed[node])
+        nodes_.for_unknowns(node, [&](Index unknown, double) { is_needed[unknown] = true; });
+  }
+
 private:
   std::unique_ptr<SearchedSpace> all_;
+  std::vector<Index> first_node_;
   Constraints nodes_, points_;
 };
 
@@ -121,12 +167,17 @@ TissueParts condensed(TissueParts parts, const Constraints &constraints) {
   if (constraints.unknowns() == constraints.nodes())
     return parts;
   const std::size_t bath_nodes = parts.bath.position.size();
-  condense_bath(parts.bath,
-                constraints.part(static_cast<Index>(constraints.nodes() - bath_nodes), bath_nodes));
+  std::vector<Index> first_node;
+  for (const Cell &cell : parts.tissue.cells)
+    first_node.push_back(cell.first_unknown);
+  first_node.push_back(static_cast<Index>(constraints.nodes() - bath_nodes));
+
+  condense_bath(parts.bath, constraints.part(first_node.back(), bath_nodes));
   condense_cells(parts.tissue, constraints);
   const Constraints points = point_constraints(parts.tissue.interface, constraints);
   condense_interface(parts.tissue.interface, constraints, points);
-  parts.space = std::make_unique<CondensedSpace>(std::move(parts.space), constraints, points);
+  parts.space = std::make_unique<CondensedSpace>(std::move(parts.space), std::move(first_node),
+                                                 constraints, points);
   return parts;
 }
 

@@ -4,13 +4,12 @@
 // (Bangerth and Kayser-Herold, ACM Trans. Math. Softw. 36, 2009).
 #include "constraints.h"
 
+#include "elements/deal_ii_threads.h"
+
 #include <deal.II/lac/affine_constraints.h>
 #include <deal.II/lac/dynamic_sparsity_pattern.h>
 #include <deal.II/lac/sparse_matrix.h>
 #include <deal.II/lac/vector.h>
-#ifdef DEAL_II_WITH_TBB
-#include <tbb/task_arena.h>
-#endif
 
 #include <algorithm>
 #include <cassert>
@@ -20,15 +19,6 @@ namespace emi {
 namespace {
 
 using Columns = std::vector<dealii::types::global_dof_index>;
-
-/// deal.II would start a pool of threads to fill a vector with zeros.
-void on_this_thread(const std::function<void()> &action) {
-#ifdef DEAL_II_WITH_TBB
-  tbb::task_arena(1).execute(action);
-#else
-  action();
-#endif
-}
 
 /// Calls visit(row, columns) for each row.
 template <typename Visit>
@@ -138,8 +128,8 @@ Constraints Constraints::part(Index first, std::size_t count) const {
 
 std::vector<double> Constraints::distributed(std::span<const double> at_unknowns) const {
   assert(at_unknowns.size() == unknowns());
-  dealii::Vector<double> values;
-  on_this_thread([&] { values.reinit(nodes()); });
+  const DealIiOnOneThread serial;
+  dealii::Vector<double> values(nodes());
   for (std::size_t k = 0; k < at_unknowns.size(); ++k)
     values[data_->node[k]] = at_unknowns[k];
   data_->lines.distribute(values);
@@ -148,6 +138,7 @@ std::vector<double> Constraints::distributed(std::span<const double> at_unknowns
 
 std::vector<double> Constraints::condensed(std::span<const double> at_nodes) const {
   assert(at_nodes.size() == nodes());
+  const DealIiOnOneThread serial;
   dealii::Vector<double> values(at_nodes.begin(), at_nodes.end());
   data_->lines.condense(values);
   return at_free_nodes(std::vector(values.begin(), values.end()));
@@ -159,8 +150,8 @@ SparseMatrix Constraints::condensed(SparseMatrix a, bool is_symmetric) const {
     return a;
   dealii::SparsityPattern pattern;
   make_pattern(a, data_->lines, pattern);
-  dealii::SparseMatrix<double> matrix;
-  on_this_thread([&] { matrix.reinit(pattern); });
+  const DealIiOnOneThread serial;
+  dealii::SparseMatrix<double> matrix(pattern);
   for_rows(a, [&](Index row, const Columns &columns) {
     matrix.add(row, columns.size(), columns.data(), a.value.data() + a.start[row], false, true);
   });
