@@ -22,7 +22,7 @@ target_compile_definitions(emi_fe_libraries PRIVATE ${DEAL_II_USER_DEFINITIONS} 
 # The loader finds what these need in turn.
 set(libraries ${DEAL_II_LIBRARIES_RELEASE})
 list(FILTER libraries INCLUDE REGEX
-  "/lib(deal[._][iI]+|(trilinos_)?(ml|epetra|epetraext|teuchos(core|comm|parameterlist))|mpi|p4est|sc)\\.[^/]+$")
+  "/lib(deal[._][iI]+|(trilinos_)?(ml|epetra|epetraext|teuchos(core|comm|parameterlist))|mpi|p4est|sc|tbb)\\.[^/]+$")
 
 emi_part(fe SOURCES $<TARGET_OBJECTS:emi_fe_libraries> USES fe_keys LIBRARIES emi_mpi ${libraries})
 

@@ -1,53 +1,74 @@
+find_package(nlohmann_json REQUIRED)
 find_package(pugixml REQUIRED)
+find_package(TIFF 4.5 REQUIRED)
 find_package(ZLIB REQUIRED)
 
-set(sources
-    geometry.cc
-    builders/lattice.cc
-    formats/dolfin.cc
+# What the part shares with its helper programs.
+emi_part(geometry_core
+  SOURCES
+    builders/label_image.cc
+    builders/space.cc
     formats/formats.cc
+    formats/scanner.cc
+    helpers/channel.cc
+    mesh/box_tree.cc
+    mesh/elements.cc
+    mesh/reference_element.cc
+    mesh/voxels.cc
+  USES base input parallel)
+
+emi_part(geometry
+  SOURCES
+    geometry.cc
+    builders/enclosure.cc
+    builders/generators.cc
+    builders/grids.cc
+    builders/image.cc
+    builders/lattice.cc
+    builders/level_samples.cc
+    builders/level_set.cc
+    builders/level_shapes.cc
+    builders/mesher.cc
+    builders/morphology.cc
+    builders/npy.cc
+    builders/nrrd.cc
+    builders/resample.cc
+    builders/shells.cc
+    builders/skeleton.cc
+    builders/skin.cc
+    builders/surface_files.cc
+    builders/surfaces.cc
+    builders/swc.cc
+    builders/tiff_file.cc
+    builders/tiff_stack.cc
+    builders/vti.cc
+    builders/wrap.cc
+    formats/dolfin.cc
+    formats/library_formats.cc
     formats/mesh_arrays.cc
     formats/mesh_file.cc
     formats/mesh_writer.cc
-    formats/scanner.cc
     formats/side_files.cc
     formats/text_formats.cc
     formats/xdmf.cc
     formats/xml_file.cc
-    mesh/box_tree.cc
+    helpers/helper.cc
+    mesh/bath.cc
     mesh/conformity.cc
-    mesh/elements.cc
     mesh/local_nodes.cc
     mesh/mend.cc
     mesh/mesh_summary.cc
-    mesh/reference_element.cc
     mesh/refinement.cc
     mesh/tags.cc
     mesh/topology.cc
-    mesh/voxels.cc)
-set(libraries pugixml::pugixml ZLIB::ZLIB)
+  USES base input parallel geometry_core
+  LIBRARIES nlohmann_json::nlohmann_json pugixml::pugixml TIFF::TIFF ZLIB::ZLIB ${CMAKE_DL_LIBS})
 
+# Under the root of the build tree and of an installation; empty in a build without helpers.
+set(helper_folder "")
 if(EMI_WITH_DEAL_II)
-  find_library(GMSH_LIBRARY gmsh REQUIRED)
-  find_library(SECCOMP_LIBRARY seccomp REQUIRED)
-  find_package(VTK 9 REQUIRED COMPONENTS CommonCore CommonDataModel IOLegacy IOXML)
-  # deal.II loads the MPI flavour of HDF5, and one process cannot hold two.
-  set(HDF5_PREFER_PARALLEL ON)
-  find_package(HDF5 REQUIRED COMPONENTS C)
-  find_package(MPI REQUIRED COMPONENTS C)
-
-  # Apart, so that the other files compile alike with and without these libraries.
-  add_library(emi_mesh_libraries OBJECT
-    formats/gmsh_session.cc formats/isolation.cc formats/hdf5_file.cc formats/vtk_file.cc)
-  target_link_libraries(emi_mesh_libraries PRIVATE emi_input emi_parallel ${GMSH_LIBRARY}
-    ${SECCOMP_LIBRARY} VTK::IOLegacy VTK::IOXML ${HDF5_C_LIBRARIES})
-  target_include_directories(emi_mesh_libraries PRIVATE . include)
-  target_include_directories(emi_mesh_libraries SYSTEM PRIVATE
-    ${HDF5_C_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})
-  list(APPEND libraries emi_mesh_libraries)
-else()
-  list(APPEND sources formats/without_libraries.cc)
+  set(helper_folder libexec/emi)
+  add_subdirectory(helpers)
 endif()
-
-emi_part(geometry SOURCES ${sources} USES base input parallel LIBRARIES ${libraries})
-add_subdirectory(builders)
+set_source_files_properties(helpers/helper.cc PROPERTIES
+  COMPILE_DEFINITIONS "EMI_HELPER_FOLDER=\"${helper_folder}\"")

@@ -108,6 +108,7 @@ std::vector<Command> command_table() {
                 return Options{
                     {"FILE", &o.file, "The mesh"},
                     {"--tag-array NAME", &o.tag_array, "The array of tags, if there are several"},
+                    {"--tag-file FILE", &o.tag_file, "DOLFIN's file of tags, if they are apart"},
                     {"--length-unit UNIT", &o.length_unit, "The file's unit: nm, um, mm, cm or m"},
                     {"--json", &o.json, "As JSON"}};
               }),

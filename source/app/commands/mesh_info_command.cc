@@ -1,6 +1,7 @@
 #include "case.h"
 
 #include <emi/base/text.h>
+#include <emi/geometry/bath.h>
 #include <emi/geometry/mesh_file.h>
 #include <emi/geometry/mesh_summary.h>
 #include <emi/parallel/threads.h>
@@ -18,22 +19,20 @@ using Json = nlohmann::ordered_json;
 
 /// A mesh file, read with each tag as a cell.
 struct MeshInfo {
-  std::filesystem::path file;
+  std::filesystem::path file, tag_file;
   std::vector<TagArray> arrays;
   std::string array; ///< Empty if the mesh has no tags.
   TaggedMesh mesh;
   MeshSummary summary;
-  Index bath = 0; ///< The domain that covers most of the outer boundary.
+  std::vector<Tag> bath_tags; ///< Ascending.
+  Index outermost = 0;        ///< The domain of the bath that covers most of the outer boundary.
+  std::vector<double> bath_areas; ///< That each domain shares with the bath.
   std::optional<LengthUnit> stated_unit;
   LengthUnit likely_unit;
   Log log;
 
   Tag tag(Index domain) const { return mesh.cell_numbers[domain - 1]; }
-
-  double shared_area(Index a, Index b) const {
-    const auto found = summary.shared_areas.find(std::minmax(a, b));
-    return found == summary.shared_areas.end() ? 0 : found->second;
-  }
+  bool is_bath(Index domain) const { return std::ranges::binary_search(bath_tags, tag(domain)); }
 };
 
 LengthUnit find_unit(const std::string &name) {
@@ -63,12 +62,49 @@ void choose_array(MeshInfo &info, RawMesh &raw) {
     block.arrays = {{"none", std::vector<double>(block.size(), no_tag)}};
 }
 
+void choose_bath(MeshInfo &info, const BathClues &clues) {
+  const BathProposal bath =
+      propose_bath(info.mesh, info.summary, clues.array == info.array ? clues : BathClues());
+  info.bath_tags = bath.tags;
+  if (info.mesh.cell_numbers.size() > 1)
+    info.log.info((bath.is_listed ? "" : "Guess: ") + bath.sentence);
+  const std::vector<DomainSummary> &domains = info.summary.domains;
+  for (Index d = 1; d < domains.size(); ++d)
+    if (info.is_bath(d) &&
+        (info.outermost == 0 || domains[d].outer_area > domains[info.outermost].outer_area))
+      info.outermost = d;
+  info.bath_areas.resize(domains.size());
+  for (const auto &[pair, area] : info.summary.shared_areas)
+    if (info.is_bath(pair.first) != info.is_bath(pair.second))
+      info.bath_areas[info.is_bath(pair.first) ? pair.second : pair.first] += area;
+  for (Index &domain : info.mesh.domain)
+    if (info.is_bath(domain))
+      domain = bath_domain;
+}
+
+/// "1, 2, 10-14"
+std::string tag_list(const std::vector<Tag> &tags) {
+  std::vector<std::string> runs;
+  for (std::size_t first = 0, end = 1; first < tags.size(); first = end++) {
+    while (tags[first] >= 0 && end < tags.size() && tags[end] == tags[end - 1] + 1)
+      ++end;
+    runs.push_back(end - first == 1 ? std::to_string(tags[first])
+                                    : fmt::format("{}{}{}", tags[first],
+                                                  end - first == 2 ? ", " : "-", tags[end - 1]));
+  }
+  return join(runs);
+}
+
 void inspect(const MeshInfoOptions &options, MeshInfo &info) {
   info.file = options.file;
   if (!options.length_unit.empty())
     info.stated_unit = find_unit(options.length_unit);
   const LengthUnit unit = info.stated_unit.value_or(find_unit("um"));
-  RawMesh raw = read_mesh_file(options.file);
+  info.tag_file = options.tag_file;
+  RawMesh raw = info.tag_file.empty()
+                    ? read_mesh_file(info.file)
+                    : read_mesh_file(info.file, {}, info.tag_file, {"--tag-file"});
+  const BathClues clues = raw.bath_clues;
   info.arrays = find_tag_arrays(raw);
   info.array = options.tag_array;
   if (info.array.empty())
@@ -80,10 +116,7 @@ void inspect(const MeshInfoOptions &options, MeshInfo &info) {
                     .bath_tags = TagList{}},
                    info.log);
   info.summary = summarise(info.mesh);
-  const std::vector<DomainSummary> &domains = info.summary.domains;
-  info.bath = static_cast<Index>(std::ranges::max_element(domains, {}, &DomainSummary::outer_area) -
-                                 domains.begin());
-  std::ranges::replace(info.mesh.domain, info.bath, bath_domain);
+  choose_bath(info, clues);
   info.likely_unit = check_length_unit(info.mesh, unit, info.log);
 }
 
@@ -94,16 +127,21 @@ std::string geometry_section(const MeshInfo &info) {
       text += c == '#' ? "\\#" : std::string(1, c);
     return text;
   };
-  return fmt::format("subsection Geometry\n"
-                     "  subsection Mesh\n"
-                     "    set File               = {}\n"
-                     "    set Length unit        = {}\n"
-                     "    set Tag array          = {}\n"
-                     "    set Extracellular tags = {}\n"
-                     "  end\n"
-                     "end\n",
-                     escaped(absolute(info.file).lexically_normal().string()),
-                     info.likely_unit.name, escaped(info.array), info.tag(info.bath));
+  const auto path = [&](const std::filesystem::path &file) {
+    return escaped(absolute(file).lexically_normal().string());
+  };
+  return fmt::format(
+      "subsection Geometry\n"
+      "  subsection Mesh\n"
+      "    set File               = {}\n{}"
+      "    set Length unit        = {}\n"
+      "    set Tag array          = {}\n"
+      "    set Extracellular tags = {}\n"
+      "  end\n"
+      "end\n",
+      path(info.file),
+      info.tag_file.empty() ? "" : "    set Tag file           = " + path(info.tag_file) + "\n",
+      info.likely_unit.name, escaped(info.array), tag_list(info.bath_tags));
 }
 
 Json to_json(const Spread &spread) {
@@ -123,7 +161,8 @@ Json to_json(const MeshInfo &info) {
             {"likely_length_unit", info.likely_unit.name},
             {"bounding_box", {{"min", box.low}, {"max", box.high}}},
             {"tag_array", info.array.empty() ? Json() : Json(info.array)},
-            {"extracellular_tag", info.tag(info.bath)},
+            {"extracellular_tag", info.tag(info.outermost)},
+            {"extracellular_tags", info.bath_tags},
             {"element_size", to_json(info.summary.size)},
             {"quality", to_json(info.summary.quality)},
             {"geometry_section", geometry_section(info)}};
@@ -141,7 +180,7 @@ Json to_json(const MeshInfo &info) {
                             {"elements", domain.elements},
                             {"pieces", domain.pieces},
                             {"volume", domain.volume},
-                            {"bath_area", info.shared_area(d, info.bath)},
+                            {"bath_area", info.bath_areas[d]},
                             {"outer_area", domain.outer_area},
                             {"hole_area", domain.hole_area}});
   }
@@ -202,13 +241,12 @@ void print_tags(const MeshInfo &info) {
     const DomainSummary &domain = info.summary.domains[d];
     fmt::print("{:>8} {:>10} {:>6} {:>13.7g} {:>13} {:>13.7g} {:>13.7g}\n", info.tag(d),
                domain.elements, domain.pieces, domain.volume,
-               d == info.bath ? "(the bath)"
-                              : fmt::format("{:.7g}", info.shared_area(d, info.bath)),
+               info.is_bath(d) ? "(the bath)" : fmt::format("{:.7g}", info.bath_areas[d]),
                domain.outer_area, domain.hole_area);
   }
   bool has_heading = false;
   for (const auto &[pair, area] : info.summary.shared_areas) {
-    if (pair.first == info.bath || pair.second == info.bath)
+    if (info.is_bath(pair.first) || info.is_bath(pair.second))
       continue;
     if (!has_heading)
       fmt::print("\n{:>8} {:>10} {:>20}\n", "tag", "touches", "shared area (a disc)");

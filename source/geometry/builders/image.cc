@@ -2,6 +2,7 @@
 #include "formats/formats.h"
 #include "grids.h"
 #include "label_image.h"
+#include "mesh/guess.h"
 
 #include <emi/base/text.h>
 
@@ -42,8 +43,17 @@ constexpr Key area_key{.name = "Correct area",
                                "voxels sample. A staircase has up to 1.7 times as much."};
 constexpr Key axes_key{.name = "Array axes",
                        .fallback = "zyx",
-                       .help = "The order of the indices of a .npy array.",
-                       .choices = "zyx|xyz"};
+                       .help = "The order of the indices of a .npy array, with c for an axis of "
+                               "channels and t for one of time.",
+                       .choices = "zyx|xyz|czyx|tzyx|zcyx|zyxc|tczyx|tzcyx|tzyxc|xyzc|xyzt|xyzct|"
+                                  "cxyz|txyz|cyx|tyx|yxc|tcyx|tyxc"};
+constexpr Key channel_key{
+    .name = "Channel",
+    .help = "Which of an image's several channels or colours holds the labels, from 1.",
+    .range = {.low = 1}};
+constexpr Key time_key{.name = "Time point",
+                       .help = "Which of an image's several time points to take, from 1.",
+                       .range = {.low = 1}};
 constexpr Key array_key{.name = "Label array",
                         .help = "The array of a .vti file; by default its only one."};
 
@@ -67,7 +77,12 @@ std::vector<fs::path> slices_in(const Value &folder) {
   return files;
 }
 
+ImageKeys image_keys(const Section &section) {
+  return {section[axes_key], section[channel_key], section[time_key]};
+}
+
 LabelImage read_image(const Section &section) {
+  const ImageKeys keys = image_keys(section);
   const Value value = section[file_key];
   const fs::path file = value.path();
   const std::string extension = folded(file.extension().string());
@@ -77,16 +92,19 @@ LabelImage read_image(const Section &section) {
     section[array_key].fail("only a .vti file has named arrays. Remove this key.");
   std::error_code error;
   if (fs::is_directory(file, error))
-    return read_tiff(slices_in(value));
+    return read_tiff(slices_in(value), keys);
   require_file(file, value.place());
   if (is_tiff(file))
-    return read_tiff({file});
+    return read_tiff({file}, keys);
   if (extension == ".npy")
-    return read_npy(file, value.place(), section[axes_key].is("xyz"));
+    return read_npy(file, keys);
   if (extension == ".nrrd" || extension == ".nhdr")
-    return read_nrrd(file, value.place());
-  if (extension == ".vti")
+    return read_nrrd(file, keys);
+  if (extension == ".vti") {
+    for (const ImageAxis::Role role : {ImageAxis::channel, ImageAxis::time})
+      keys.pick(role, 1, file.string());
     return read_vti(file, section[array_key].is_set() ? section[array_key].text() : "");
+  }
   value.fail(fmt::format("{} is not a .tif, .nrrd, .nhdr, .npy or .vti file. Save the labels as "
                          "one of those.",
                          file.string()));
@@ -98,9 +116,15 @@ Point voxel_size(const LabelImage &image, const Value &value, Log &log) {
   if (!image.spacing ||
       !std::ranges::all_of(*image.spacing, [](double h) { return h > 1e-9 && h < 1e9; }))
     value.fail(image.file + " does not say how large its voxels are. Set Voxel size, as x, y, z.");
-  if (!image.names_unit)
-    log.warn(image.file + " names no unit for its spacing, which is taken as um. Set Voxel size to "
-                          "be sure.");
+  const auto &[x, y, z] = *image.spacing;
+  const std::string line =
+      guess(fmt::format("A voxel measures {:g} x {:g} x {:g} um, by the header of {}{}.", x, y, z,
+                        image.file,
+                        !image.names_unit    ? ", which names no unit"
+                        : !image.names_depth ? ", which gives no distance between slices"
+                                             : ""),
+            "Image/Voxel size");
+  image.names_unit &&image.names_depth ? log.info(line) : log.warn(line);
   return *image.spacing;
 }
 
@@ -139,6 +163,9 @@ VoxelGrid to_grid(const LabelImage &image, const Section &section, Log &log) {
     bath.fail(fmt::format("no voxel of {} has such a label; it has {} from {} to {}. Name the "
                           "bath's, or add bath with Margin.",
                           image.file, image.labels.size(), least, most));
+
+  if (!bath.is_set() && grid.cell_numbers.size() < image.labels.size())
+    log.info(guess("Label 0 is the bath.", "Image/Extracellular labels"));
 
   grid.domain.assign(grid.size[0] * grid.size[1] * grid.size[2], bath_domain);
   const auto [nx, ny, nz] = image.size;
@@ -206,6 +233,8 @@ void split_labels(VoxelGrid &grid, const VoxelPieces &pieces, Tag highest, const
 
 Geometry to_geometry(const LabelImage &image, const Section &geometry, Log &log) {
   const Section section = geometry.subsection(section_name);
+  for (const Log::Line &note : image.notes)
+    note.level == Log::Level::warning ? log.warn(note.text) : log.info(note.text);
   VoxelGrid grid = to_grid(image, section, log);
   log.info(
       fmt::format("Image: {} x {} x {} voxels of {:g} x {:g} x {:g} um, with {} labels of cells",
@@ -231,7 +260,8 @@ Geometry to_geometry(const LabelImage &image, const Section &geometry, Log &log)
 
 void declare_image(Schema &geometry) {
   geometry.subsection(section_name, "A segmented image, in which each cell has a label.")
-      .add({file_key, voxel_key, bath_key, margin_key, split_key, area_key, axes_key, array_key});
+      .add({file_key, voxel_key, bath_key, margin_key, split_key, area_key, axes_key, array_key,
+            channel_key, time_key});
 }
 
 Geometry build_image(const Section &geometry, Log &log) {
@@ -243,7 +273,7 @@ Geometry build_image(const ImageArray &array, const Section &geometry, Log &log)
   for (const Key &key : {file_key, array_key})
     if (section[key].is_set())
       section[key].fail("the image is given as an array. Remove this key.");
-  return to_geometry(read_array(array, section[axes_key].is("xyz")), geometry, log);
+  return to_geometry(read_array(array, image_keys(section)), geometry, log);
 }
 
 } // namespace emi::builders

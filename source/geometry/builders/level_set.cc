@@ -205,7 +205,7 @@ LevelSets build_level_set(const Section &geometry, Log &log) {
   const Section section = geometry.subsection(section_name);
   LevelSets sets{.grid = read_grid(geometry), .place = section.place()};
   const BackgroundGrid &grid = sets.grid;
-  const std::vector<LevelShape> shapes = read_level_shapes(section, grid);
+  const std::vector<LevelShape> shapes = read_level_shapes(section, grid, log);
   sets.cells.resize(shapes.size());
   std::vector<Sampled> sampled(shapes.size());
   for_tasks(shapes.size(),

@@ -1,5 +1,6 @@
 #include "level_shapes.h"
 
+#include "mesh/guess.h"
 #include "shells.h"
 
 #include <emi/base/text.h>
@@ -74,14 +75,13 @@ struct SurfaceFile {
   Enclosure enclosure;
 };
 
-void add_surfaces(const Section &section, const BackgroundGrid &grid,
+void add_surfaces(const Section &section, double scale, const BackgroundGrid &grid,
                   std::vector<LevelShape> &shapes) {
   const Value value = section[file_key];
   if (grid.dimension == 2)
     value.fail("a surface needs a box in 3D. Give the corners three coordinates, or use an "
                "Expression.");
   Skin skin = read_surface(value.path(), value.place());
-  const double scale = length_units[section[length_unit_key].choice()].micrometres;
   for (Point &node : skin.nodes)
     node = scale * node;
   Shells shells;
@@ -107,12 +107,18 @@ void declare_level_shapes(Schema &level_set) {
       .add({expression_key, count_key, file_key, length_unit_key});
 }
 
-std::vector<LevelShape> read_level_shapes(const Section &level_set, const BackgroundGrid &grid) {
+std::vector<LevelShape> read_level_shapes(const Section &level_set, const BackgroundGrid &grid,
+                                          Log &log) {
   std::vector<LevelShape> shapes;
   for (const Section &section : level_set.named_subsections(section_name)) {
     if (section[expression_key].is_set() == section[file_key].is_set())
       section.fail("set exactly one of Expression and File.");
-    (section[file_key].is_set() ? add_surfaces : add_expression)(section, grid, shapes);
+    if (section[file_key].is_set())
+      add_surfaces(section,
+                   length_unit(section, "Level set/Cell " + section.label(), log).micrometres, grid,
+                   shapes);
+    else
+      add_expression(section, grid, shapes);
   }
   if (shapes.empty())
     level_set.fail("there is no cell. Add 'subsection Cell 1', with an Expression or a File.");

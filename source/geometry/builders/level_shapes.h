@@ -2,6 +2,7 @@
 
 #include "level_samples.h"
 
+#include <emi/base/log.h>
 #include <emi/geometry/topology.h>
 
 namespace emi::builders {
@@ -19,6 +20,7 @@ struct LevelShape {
 /// Both take the Level set section.
 void declare_level_shapes(Schema &level_set);
 /// By ascending number.
-std::vector<LevelShape> read_level_shapes(const Section &level_set, const BackgroundGrid &grid);
+std::vector<LevelShape> read_level_shapes(const Section &level_set, const BackgroundGrid &grid,
+                                          Log &log);
 
 } // namespace emi::builders

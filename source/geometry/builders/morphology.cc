@@ -1,6 +1,7 @@
 #include "bath.h"
 #include "builders.h"
 #include "enclosure.h"
+#include "mesh/guess.h"
 #include "skeleton.h"
 
 #include <emi/parallel/loops.h>
@@ -70,7 +71,7 @@ void declare_morphology(Schema &geometry) {
 Geometry build_morphology(const Section &geometry, Log &log) {
   const Section section = geometry.subsection(section_name);
   const auto sides = static_cast<int>(section[sides_key].integer());
-  const LengthUnit unit = length_units[section[length_unit_key].choice()];
+  const LengthUnit unit = length_unit(section, "Morphology", log);
   const Skeleton original = read_swc(section[file_key].path(),
                                      {.scale = unit.micrometres,
                                       .minimum_radius = section[radius_key].number(),
@@ -79,13 +80,15 @@ Geometry build_morphology(const Section &geometry, Log &log) {
                                      log);
   Skeleton skeleton = resampled(original, section[aspect_key].number());
   separate_branches(skeleton, log);
-  const Skin skin = wrap(skeleton, sides, log);
+  const Mesher mesher = new_mesher();
+  const Skin skin = wrap(skeleton, sides, log, mesher);
 
   const Enclosure enclosure(skin, std::vector<Index>(skin.triangles.size()));
   Filling filling = bath_around(bounding_box(skin.nodes), section);
   filling.domain_at = [&](const Point &p) {
     return static_cast<Index>(enclosure.around(p).size());
   };
+  filling.mesher = mesher;
   filling.quality = 0.03;
   filling.advice = "Try another number of Sides.";
   TaggedMesh mesh = fill(skin, filling);

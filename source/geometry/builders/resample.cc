@@ -179,7 +179,7 @@ Skin resample(const Shells &shells, const BoxTree &triangles, const Contacts &co
                  resampling.place);
 
   const std::vector<Point> points = spread_points(shells, triangles, contacts, resampling);
-  TaggedMesh mesh = delaunay_mesh(points, resampling.place);
+  TaggedMesh mesh = delaunay_mesh(points, resampling.place, resampling.mesher);
   const Index beyond = resampling.domain_at(mesh.nodes.back());
   for_chunks(mesh.element_count(), [&](std::size_t begin, std::size_t end) {
     for (std::size_t e = begin; e < end; ++e)

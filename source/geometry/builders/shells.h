@@ -49,6 +49,7 @@ struct Resampling {
   double tolerance; ///< As for find_contacts().
   std::function<Index(const Point &)> domain_at;
   Place place;
+  Mesher mesher;
 };
 
 /// The boundaries between domains in new, even triangles, whose nodes lie on the shells and along

@@ -84,6 +84,6 @@ void separate_branches(Skeleton &skeleton, Log &log);
 
 /// A closed surface around a resampled skeleton, with `sides` nodes around each branch. Refuses a
 /// branch that it seals off, and warns of branches that it joins.
-Skin wrap(Skeleton skeleton, int sides, Log &log);
+Skin wrap(Skeleton skeleton, int sides, Log &log, const Mesher &mesher = new_mesher());
 
 } // namespace emi::builders

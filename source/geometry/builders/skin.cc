@@ -29,48 +29,6 @@ std::vector<Point> used_nodes(const std::vector<Point> &nodes, std::span<Index> 
   return used;
 }
 
-/// The length of edge that a point should have, from the nearest node of a skin's triangles.
-class Sizing {
-public:
-  Sizing(const Skin &skin, double growth)
-      : growth_(growth), sites_(sites_of(skin)), tree_(boxes_of(sites_)) {}
-
-  double operator()(const Point &p) const {
-    const auto [site, distance] = tree_.nearest(p, [&](Index s) { return norm(p - sites_[s].at); });
-    return sites_[site].edge_sum / sites_[site].edges + growth_ * distance;
-  }
-
-private:
-  struct Site {
-    Point at;
-    double edge_sum = 0;
-    int edges = 0;
-  };
-
-  static std::vector<Site> sites_of(const Skin &skin) {
-    std::vector<Site> sites(skin.nodes.size());
-    for (const Triangle &triangle : skin.triangles) {
-      const Corners c = skin.corners(triangle);
-      const double longest = std::max({norm(c[1] - c[0]), norm(c[2] - c[1]), norm(c[0] - c[2])});
-      for (const Index node : triangle)
-        sites[node] = {skin.nodes[node], sites[node].edge_sum + longest, sites[node].edges + 1};
-    }
-    std::erase_if(sites, [](const Site &site) { return site.edges == 0; });
-    return sites;
-  }
-
-  static std::vector<BoundingBox> boxes_of(const std::vector<Site> &sites) {
-    std::vector<BoundingBox> boxes;
-    for (const Site &site : sites)
-      boxes.push_back({site.at, site.at});
-    return boxes;
-  }
-
-  double growth_;
-  std::vector<Site> sites_;
-  BoxTree tree_;
-};
-
 /// A mesher that gives up part of the way may still return elements.
 void require_full_box(const TaggedMesh &mesh, const Filling &filling) {
   double total = 0;
@@ -102,7 +60,7 @@ void remove_unlabelled(TaggedMesh &mesh) {
 
 } // namespace
 
-TaggedMesh delaunay_mesh(std::vector<Point> points, const Place &place) {
+TaggedMesh delaunay_mesh(std::vector<Point> points, const Place &place, const Mesher &mesher) {
   const BoundingBox tight = bounding_box(points);
   const double reach = norm(tight.high - tight.low);
   const auto [low, high] = widened(tight, {reach, reach, reach});
@@ -110,7 +68,7 @@ TaggedMesh delaunay_mesh(std::vector<Point> points, const Place &place) {
     points.push_back(
         {c & 1 ? high[0] : low[0], c & 2 ? high[1] : low[1], c & 4 ? high[2] : low[2]});
   TaggedMesh mesh{.nodes = std::move(points)};
-  mesh.corners = tetrahedralize(mesh.nodes, place);
+  mesh.corners = tetrahedralize(mesh.nodes, place, mesher);
   mesh.domain.assign(mesh.corners.size() / 4, bath_domain);
   return mesh;
 }
@@ -156,9 +114,8 @@ TaggedMesh fill(const Skin &skin, const Filling &filling) {
     throw InputError(filling.place, "no membrane is left to mesh. " + filling.advice);
   require_memory(bytes_per_triangle * static_cast<double>(skin.triangles.size()),
                  fmt::format("A mesh around {} triangles", skin.triangles.size()), filling.place);
-  const Sizing sizing(skin, filling.growth);
   const auto attempt = [&](Algorithm algorithm) {
-    TaggedMesh mesh = mesh_box(skin, filling, algorithm, std::cref(sizing));
+    TaggedMesh mesh = mesh_box(skin, filling, algorithm);
     mesh.domain.resize(mesh.corners.size() / 4);
     require_full_box(mesh, filling);
     return mesh;

@@ -3,6 +3,11 @@
 #include "space.h"
 
 #include <functional>
+#include <memory>
+
+namespace emi::helpers {
+class Helper;
+}
 
 namespace emi::builders {
 
@@ -17,9 +22,13 @@ struct Skin {
   Corners corners(const Triangle &t) const { return {nodes[t[0]], nodes[t[1]], nodes[t[2]]}; }
 };
 
+/// Gmsh's helper program. It takes a while to start, so the steps of one geometry share it.
+using Mesher = std::shared_ptr<helpers::Helper>;
+Mesher new_mesher();
+
 /// The Delaunay tetrahedra of the points, all in the bath. The mesh's nodes are the points, in
 /// order, and then the corners of a box around them.
-TaggedMesh delaunay_mesh(std::vector<Point> points, const Place &place);
+TaggedMesh delaunay_mesh(std::vector<Point> points, const Place &place, const Mesher &mesher);
 
 /// The volume of each piece.
 std::vector<double> piece_volumes(const TaggedMesh &mesh, const Pieces &pieces);
@@ -44,6 +53,7 @@ struct Filling {
   std::function<Index(const Point &)> domain_at;
   Place place;
   std::string advice; ///< What the user can change, should it fail.
+  Mesher mesher = new_mesher();
 };
 
 /// A mesh that has each of the skin's triangles as a face. It lacks only its cell numbers.

@@ -1,5 +1,6 @@
 #include "bath.h"
 #include "builders.h"
+#include "mesh/guess.h"
 #include "shells.h"
 
 #include <fmt/core.h>
@@ -227,9 +228,10 @@ Geometry build_surfaces(const Section &geometry, Log &log) {
     log.info(fmt::format("Surfaces: making new triangles of about {:.3g} um, since {}. Surfaces "
                          "within {:.2g} um of each other touch.",
                          size, fault, tolerance));
-  const Skin skin = fault.empty() ? without_doubles(shells.skin)
-                                  : resample(shells, enclosure.triangles(), contacts,
-                                             {size, tolerance, filling.domain_at, filling.place});
+  const Skin skin =
+      fault.empty() ? without_doubles(shells.skin)
+                    : resample(shells, enclosure.triangles(), contacts,
+                               {size, tolerance, filling.domain_at, filling.place, filling.mesher});
   constexpr std::size_t slow_triangles = 100'000;
   if (!fault.empty() && !has_size && skin.triangles.size() > slow_triangles)
     log.info(
@@ -240,7 +242,7 @@ Geometry build_surfaces(const Section &geometry, Log &log) {
   mesh.cell_numbers.resize(scene.cells);
   std::iota(mesh.cell_numbers.begin(), mesh.cell_numbers.end(), 1);
   check_cells(mesh, scene, is_clear, section, log);
-  check_length_unit(mesh, length_units[section[length_unit_key].choice()], log);
+  check_length_unit(mesh, length_unit(section, "Surfaces", log), log);
   log.info(fmt::format("Surfaces: {} closed, in {} tetrahedra", shells.list.size(),
                        mesh.element_count()));
   return {std::move(mesh)};

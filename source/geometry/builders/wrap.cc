@@ -154,9 +154,9 @@ private:
 /// The Delaunay tetrahedra of a skeleton's points, each in the cell or in the bath.
 class Wrapping {
 public:
-  Wrapping(const Skeleton &skeleton, int sides)
+  Wrapping(const Skeleton &skeleton, int sides, const Mesher &mesher)
       : skeleton_(skeleton), tubes_(skeleton), cloud_(Sampler(skeleton, tubes_, sides).cloud()),
-        mesh_(delaunay_mesh(cloud_.points, {skeleton.file})) {
+        mesh_(delaunay_mesh(cloud_.points, {skeleton.file}, mesher)) {
     for_chunks(mesh_.element_count(), [&](std::size_t begin, std::size_t end) {
       for (std::size_t e = begin; e < end; ++e)
         mesh_.domain[e] = is_inside(e) ? cell_domain : bath_domain;
@@ -295,10 +295,10 @@ private:
 
 } // namespace
 
-Skin wrap(Skeleton skeleton, int sides, Log &log) {
+Skin wrap(Skeleton skeleton, int sides, Log &log, const Mesher &mesher) {
   constexpr int most_rounds = 5;
   for (int round = 1;; ++round) {
-    Wrapping wrapping(skeleton, sides);
+    Wrapping wrapping(skeleton, sides, mesher);
     const std::vector<Index> parts = wrapping.parts_needed(sides);
     if (round == most_rounds || std::ranges::max(parts) == 1)
       return wrapping.skin(log);

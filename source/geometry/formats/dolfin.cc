@@ -1,5 +1,7 @@
 #include "formats.h"
+#include "hdf5_reader.h"
 #include "mesh/elements.h"
+#include "mesh/guess.h"
 #include "xml_file.h"
 
 #include <emi/base/text.h>
@@ -9,6 +11,7 @@
 #include <algorithm>
 #include <cmath>
 #include <set>
+#include <utility>
 
 namespace emi {
 
@@ -51,8 +54,9 @@ public:
   explicit DolfinXmlReader(const XmlFile &xml) {
     const xml_node mesh = xml.root().child("mesh");
     if (!mesh)
-      xml.fail(xml.root(), "This is no DOLFIN mesh: it has no <mesh>. Name the mesh's file; tags "
-                           "are found beside MESH.xml as MESH_NAME.xml.");
+      xml.fail(xml.root(),
+               "This is no DOLFIN mesh: it has no <mesh>. Name the mesh's file; tags "
+               "are found beside MESH.xml as MESH_NAME.xml, or by Geometry/Mesh/Tag file.");
     const auto shape = dolfin_shape(mesh.attribute("celltype").value());
     if (!shape || facts(*shape).dimension < 2)
       xml.fail(mesh, "The celltype is not triangle, quadrilateral, tetrahedron or hexahedron. "
@@ -79,6 +83,9 @@ public:
     if (is_collection && dimension == dimension_of(type_) - 1 && is_simplex(type_))
       return add_facet_tags(xml, tags, name);
     if (is_collection && dimension == dimension_of(type_)) {
+      if (size < count)
+        raw_.notes.push_back(fmt::format("The array '{}' of {} tags only {} of the {} elements.",
+                                         name, xml.path().filename().string(), size, count));
       for (const xml_node value : tags.children())
         array.values[xml.index(value, "cell_index", count)] = xml.number(value, "value");
     } else if (dimension == dimension_of(type_) && size == count) {
@@ -92,6 +99,24 @@ public:
     if (std::string_view type = tags.attribute("type").value(); type == "double" || type == "float")
       raw_.float_arrays.push_back(name);
     raw_.blocks[0].arrays.push_back(std::move(array));
+  }
+
+  /// Refuses a file that tags neither the elements nor their faces.
+  void take_tags_from(const XmlFile &xml, const std::string &name) {
+    const xml_node tags = xml.root().first_child();
+    if (!std::string_view(tags.name()).starts_with("mesh_"))
+      xml.fail(xml.root(), "This is no file of tags: it holds no <mesh_function> or "
+                           "<mesh_value_collection>. Correct Geometry/Mesh/Tag file.");
+    std::vector<NamedField> own = std::exchange(raw_.blocks[0].arrays, {});
+    const std::size_t blocks = raw_.blocks.size();
+    add_tags(xml, tags, name);
+    if (raw_.blocks.size() > blocks)
+      raw_.blocks[0].arrays = std::move(own);
+    else if (raw_.blocks[0].arrays.empty())
+      xml.fail(tags,
+               fmt::format("These are not tags for the mesh's {} elements. Name the file that "
+                           "was saved with this mesh.",
+                           raw_.blocks[0].size()));
   }
 
   RawMesh take() { return std::move(raw_); }
@@ -163,7 +188,7 @@ std::map<std::string, std::filesystem::path> find_tag_files(const std::filesyste
 class DolfinHdf5Reader {
 public:
   explicit DolfinHdf5Reader(const std::filesystem::path &file)
-      : file_(file), datasets_(list_hdf5(file)) {}
+      : file_(file), datasets_(hdf5_.list(file)) {}
 
   /// Each mesh, mesh function and value collection is a group with a topology.
   RawMesh read() const {
@@ -196,11 +221,11 @@ private:
     const Place place{file_.string() + ":" + group.string()};
     RawMesh part;
     if (const std::string name = find(group, "coordinates", "geometry"); !name.empty()) {
-      const NumberArray array = read_hdf5(file_, name);
+      const NumberArray array = hdf5_.read(file_, name);
       part.nodes = to_points(array.values, array.shape.size() == 2 ? array.shape[1] : 0, place);
     }
     const std::vector<Point> &nodes = part.nodes.empty() ? so_far.nodes : part.nodes;
-    const NumberArray topology = read_hdf5(file_, (group / "topology").string());
+    const NumberArray topology = hdf5_.read(file_, (group / "topology").string());
     const std::size_t columns = topology.shape.size() == 2 ? topology.shape[1] : 1;
     const auto shape =
         cell_type.empty() ? guess_shape(columns, nodes, so_far) : dolfin_shape(cell_type);
@@ -216,7 +241,7 @@ private:
       values = find(group = group.parent_path(), "values", "Values");
     if (values.empty())
       return part;
-    NumberArray array = read_hdf5(file_, values);
+    NumberArray array = hdf5_.read(file_, values);
     if (array.values.size() != block.size())
       throw InputError(place, fmt::format("There are {} values for {} elements. Export the mesh "
                                           "again.",
@@ -238,6 +263,7 @@ private:
   }
 
   std::filesystem::path file_;
+  Hdf5Reader hdf5_;
   std::vector<Hdf5Dataset> datasets_;
 };
 
@@ -245,15 +271,30 @@ private:
 
 RawMesh read_dolfin_xml(const std::filesystem::path &file) {
   DolfinXmlReader reader{XmlFile(file)};
+  std::vector<std::string> found;
   for (const auto &[name, path] : find_tag_files(file)) {
     const XmlFile xml(path);
     reader.add_tags(xml, xml.root().first_child(), name);
+    found.push_back(path.filename().string());
   }
   RawMesh raw = reader.take();
+  if (!found.empty())
+    raw.notes.push_back(
+        guess(fmt::format("The tags in {} belong to this mesh, by the file's name.", join(found)),
+              "Mesh/Tag file"));
   if (raw.blocks[0].arrays.empty())
     raw.notes.push_back(
         fmt::format("Found no tags in the file, nor beside it as {}_NAME.xml.", xml_stem(file)));
   return raw;
+}
+
+RawMesh read_dolfin_xml_with_tags(const std::filesystem::path &file,
+                                  const std::filesystem::path &tags) {
+  DolfinXmlReader reader{XmlFile(file)};
+  // The array keeps the name that it has when it is found beside the mesh.
+  const std::string stem = xml_stem(tags), prefix = xml_stem(file) + "_";
+  reader.take_tags_from(XmlFile(tags), stem.substr(stem.starts_with(prefix) ? prefix.size() : 0));
+  return reader.take();
 }
 
 RawMesh read_dolfin_hdf5(const std::filesystem::path &file) {

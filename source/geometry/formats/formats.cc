@@ -198,6 +198,7 @@ void merge(RawMesh &raw, RawMesh part) {
     else
       merge_block(*same, std::move(block));
   }
+  raw.notes.insert(raw.notes.end(), part.notes.begin(), part.notes.end());
   raw.float_arrays.insert(raw.float_arrays.end(), part.float_arrays.begin(),
                           part.float_arrays.end());
 }

@@ -16,6 +16,10 @@ RawMesh read_vtk(const std::filesystem::path &file);
 RawMesh read_xdmf(const std::filesystem::path &file);
 RawMesh read_dolfin_hdf5(const std::filesystem::path &file);
 RawMesh read_dolfin_xml(const std::filesystem::path &file);
+/// The tag file's arrays take the place of the mesh's own on the same kind of element.
+RawMesh read_dolfin_xml_with_tags(const std::filesystem::path &file,
+                                  const std::filesystem::path &tags);
+RawMesh read_xdmf_with_tags(const std::filesystem::path &file, const std::filesystem::path &tags);
 RawMesh read_medit(const std::filesystem::path &file);
 /// Either file of the pair.
 RawMesh read_tetgen(const std::filesystem::path &file);
@@ -72,15 +76,9 @@ private:
 /// An element that the mesh already has only gains the part's arrays.
 void merge(RawMesh &raw, RawMesh part);
 
-/// Throws VTK's first complaint, less its source file and its object's address.
-void require_no_complaint(const std::string &output);
-
 struct Hdf5Dataset {
   std::string path;
   std::string cell_type; ///< DOLFIN's attribute, or empty.
 };
-
-std::vector<Hdf5Dataset> list_hdf5(const std::filesystem::path &file);
-NumberArray read_hdf5(const std::filesystem::path &file, const std::string &dataset);
 
 } // namespace emi

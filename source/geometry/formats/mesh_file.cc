@@ -1,6 +1,7 @@
 #include <emi/geometry/mesh_file.h>
 
 #include "formats.h"
+#include "mesh/guess.h"
 #include "mesh_arrays.h"
 #include "side_files.h"
 
@@ -19,6 +20,9 @@ namespace {
 constexpr Key file_key{.name = "File",
                        .help = "Gmsh .msh or .geo, VTK .vtu or .vtk, .xdmf, DOLFIN .h5 or .xml, "
                                "Medit .mesh, TetGen .ele or openCARP .elem."};
+constexpr Key tag_file_key{.name = "Tag file",
+                           .help = "A file of tags for a DOLFIN mesh that has them apart: a mesh "
+                                   "function in .xml, or mesh tags in .xdmf."};
 constexpr Key array_key{.name = "Tag array",
                         .help = "The array that tags the elements; by default the only candidate."};
 constexpr Key bath_key{.name = "Extracellular tags",
@@ -79,7 +83,7 @@ MendOptions mend_options(const Section &section, const std::string &source) {
 
 Geometry to_geometry(RawMesh raw, const MendOptions &options, const Section &section, Log &log) {
   TaggedMesh mesh = mend(std::move(raw), options, log);
-  check_length_unit(mesh, length_units[section[length_unit_key].choice()], log);
+  check_length_unit(mesh, length_unit(section, "Mesh", log), log);
   return {std::move(mesh)};
 }
 
@@ -101,6 +105,26 @@ RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at)
   throw InputError(named_at,
                    fmt::format("'{}' does not end like a mesh file ({}). {}", file.string(),
                                join(endings), other_route(folded(file.extension().string()))));
+}
+
+RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at,
+                       const std::filesystem::path &tag_file, const Place &tags_named_at) {
+  require_file(file, named_at);
+  require_file(tag_file, tags_named_at);
+  const auto are_both = [&](RawMesh (*read)(const std::filesystem::path &)) {
+    return std::ranges::all_of(std::array{file, tag_file}, [&](const std::filesystem::path &path) {
+      return std::ranges::any_of(formats, [&](const Format &format) {
+        return format.read == read && folded(path.filename().string()).ends_with(format.ending);
+      });
+    });
+  };
+  if (are_both(read_dolfin_xml))
+    return read_dolfin_xml_with_tags(file, tag_file);
+  if (are_both(read_xdmf))
+    return read_xdmf_with_tags(file, tag_file);
+  throw InputError(tags_named_at, "A tag file goes with a mesh of its own format, and both must be "
+                                  "DOLFIN's .xml or both .xdmf. Other formats hold their tags: "
+                                  "leave it out.");
 }
 
 LengthUnit check_length_unit(const TaggedMesh &mesh, LengthUnit unit, Log &log) {
@@ -125,9 +149,16 @@ LengthUnit check_length_unit(const TaggedMesh &mesh, LengthUnit unit, Log &log) 
   return likely;
 }
 
+LengthUnit length_unit(const Section &section, const std::string &name, Log &log) {
+  const Value value = section[length_unit_key];
+  if (!value.is_set())
+    log.info(guess("The coordinates are in um.", name + "/Length unit"));
+  return length_units[value.choice()];
+}
+
 void declare_mesh(Schema &geometry) {
   geometry.subsection("Mesh", "A mesh whose elements are tagged as the bath or as cells.")
-      .add({file_key, length_unit_key, array_key, bath_key, split_key});
+      .add({file_key, length_unit_key, array_key, bath_key, split_key, tag_file_key});
 }
 
 bool is_mesh_source(const Section &geometry, const std::filesystem::path &file) {
@@ -140,13 +171,18 @@ Geometry build_mesh(const Section &geometry, Log &log) {
   const Section section = geometry.subsection("Mesh");
   const std::filesystem::path file = section[file_key].path();
   const MendOptions options = mend_options(section, file.string());
-  return to_geometry(read_mesh_file(file, section[file_key].place()), options, section, log);
+  const Value tags = section[tag_file_key];
+  return to_geometry(
+      tags.is_set() ? read_mesh_file(file, section[file_key].place(), tags.path(), tags.place())
+                    : read_mesh_file(file, section[file_key].place()),
+      options, section, log);
 }
 
 Geometry build_mesh(const MeshArrays &arrays, const Section &geometry, Log &log) {
   const Section section = geometry.subsection("Mesh");
-  if (section[file_key].is_set())
-    section[file_key].fail("the mesh is given as arrays. Remove this key.");
+  for (const Key &key : {file_key, tag_file_key})
+    if (section[key].is_set())
+      section[key].fail("the mesh is given as arrays. Remove this key.");
   MendOptions options = mend_options(section, mesh_arrays_name);
   if (options.tag_array.empty())
     options.tag_array = mesh_arrays_tags;

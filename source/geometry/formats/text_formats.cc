@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <set>
 
 namespace emi {
 
@@ -173,6 +174,42 @@ Shape carp_shape(Scanner &in) {
   return found->second;
 }
 
+/// For the EMI model, MESH.extra and MESH.intra each have a count and then as many tags.
+std::optional<std::vector<Tag>> read_carp_tags(const std::filesystem::path &file, RawMesh &raw) {
+  if (std::error_code error; !exists(file, error))
+    return std::nullopt;
+  try {
+    const std::string text = load_text(file);
+    Scanner in(text, {file.string(), 1});
+    std::vector<Tag> tags(in.count("tags", 1));
+    for (Tag &tag : tags)
+      tag = static_cast<Tag>(in.whole("a tag", 0, 1'000'000'000'000'000));
+    if (!in.at_end())
+      in.fail("There are more tags than the first line counts. Correct it.");
+    return tags;
+  } catch (const InputError &error) { // The mesh can do without it.
+    raw.warnings.push_back(fmt::format("Skipped a list of tags. {}", error.what()));
+    return std::nullopt;
+  }
+}
+
+void read_carp_bath(std::filesystem::path file, const std::vector<double> &tags, RawMesh &raw) {
+  const auto cells = read_carp_tags(file.replace_extension(".intra"), raw);
+  const auto bath = read_carp_tags(file.replace_extension(".extra"), raw);
+  if (!bath && !cells)
+    return;
+  file.replace_extension(bath ? ".extra" : ".intra");
+  raw.bath_clues = {"region", {}, file.filename().string(), bath ? *bath : *cells, !bath};
+  if (!bath || !cells)
+    return;
+  for (const double tag : std::set(tags.begin(), tags.end()))
+    if (tag != no_tag && std::ranges::count(*bath, tag) + std::ranges::count(*cells, tag) != 1)
+      return raw.warnings.push_back(fmt::format("Tag {} is not in exactly one of {} and its .intra "
+                                                "file. Only what the first lists is bath, "
+                                                "unless Geometry/Mesh/Extracellular tags is set.",
+                                                tag, file.filename().string()));
+}
+
 } // namespace
 
 RawMesh read_medit(const std::filesystem::path &file) {
@@ -263,6 +300,7 @@ RawMesh read_carp(const std::filesystem::path &file) {
   }
   elements.finish(raw);
   list.add_array("region", tags);
+  read_carp_bath(file, tags, raw);
   raw.blocks = list.take();
   for (ElementBlock &block : raw.blocks)
     if (block.shape == Shape::hexahedron || block.shape == Shape::prism)

@@ -1,5 +1,6 @@
 #include "formats.h"
-#include "mesh/elements.h"
+#include "hdf5_reader.h"
+#include "mesh/mending.h"
 #include "scanner.h"
 #include "xml_file.h"
 
@@ -46,6 +47,31 @@ constexpr TopologyType topology_types[] = {
     {"hexahedron_24", "hex_24", 49, Shape::hexahedron, 24},
     {"hexahedron_27", "hex_27", 50, Shape::hexahedron, 27}};
 
+/// Also takes any higher order, as in Triangle_10 or Hexahedron_Spectral_64: the corners come
+/// first.
+std::optional<TopologyType> type_named(std::string_view name) {
+  const std::size_t digits = name.find_last_not_of("0123456789") + 1;
+  for (const TopologyType &type : topology_types)
+    if (type.name == name || type.alias == name)
+      return type;
+  const auto nodes = std::size_t(std::min(1e6, to_number(name.substr(digits)).value_or(0)));
+  const std::string_view family = name.substr(0, name.find('_'));
+  for (TopologyType type : topology_types)
+    if ((type.name == family || type.alias == family ||
+         (family == "edge" && type.alias == "line")) &&
+        type.name != "polygon" && nodes > facts(type.shape).corners) {
+      type.nodes = nodes;
+      return type;
+    }
+  return std::nullopt;
+}
+
+std::optional<TopologyType> type_with_code(double code) {
+  const auto *type =
+      std::ranges::find(topology_types, code, [](auto &t) { return double(t.code); });
+  return type == std::end(topology_types) ? std::nullopt : std::optional(*type);
+}
+
 /// An attribute that XDMF 2 and 3 name differently, in lower case.
 std::string keyword(xml_node node, const char *name, const char *other, const char *otherwise) {
   return folded(node.attribute(name).as_string(node.attribute(other).as_string(otherwise)));
@@ -53,7 +79,9 @@ std::string keyword(xml_node node, const char *name, const char *other, const ch
 
 class XdmfReader {
 public:
-  explicit XdmfReader(const std::filesystem::path &file) : xml_(file) {}
+  /// A file of tags that has no geometry takes the `mesh_nodes` of its mesh.
+  explicit XdmfReader(const std::filesystem::path &file, std::size_t mesh_nodes = 0)
+      : xml_(file), borrowed_nodes_(xml_.root().select_node("//Geometry") ? 0 : mesh_nodes) {}
 
   RawMesh read() {
     if (std::string_view(xml_.root().name()) != "Xdmf")
@@ -74,7 +102,10 @@ private:
     } catch (const pugi::xpath_exception &) {
     }
     if (found.empty())
-      xml_.fail(from, fmt::format("The reference {} leads nowhere. Correct it.", in_quotes(path)));
+      xml_.fail(from,
+                fmt::format("The reference {} leads nowhere. Correct it; or if the mesh is in "
+                            "another file, name that as Geometry/Mesh/File and this as Tag file.",
+                            in_quotes(path)));
     found.sort();
     return found;
   }
@@ -97,12 +128,13 @@ private:
     for (const xml_node child : parent.children()) {
       if (child.name() == name)
         found.push_back(follow_references(child));
-      if (!std::string_view(child.name()).ends_with(":include"))
+      if (!std::string_view(child.name()).ends_with(":include") || borrowed_nodes_ > 0)
         continue;
       std::string pointer = child.attribute("xpointer").value();
       if (*child.attribute("href").value() || !pointer.starts_with("xpointer("))
         xml_.fail(child, "Only an xpointer into the same file can be included. Name the file that "
-                         "holds the mesh, or expand this one with 'xmllint --xinclude'.");
+                         "holds the mesh as Geometry/Mesh/File and this one as Tag file, or expand "
+                         "this one with 'xmllint --xinclude'.");
       pointer = pointer.substr(9, pointer.size() - 10);
       for (const pugi::xpath_node &target : select(child, pointer))
         if (target.node().name() == name)
@@ -166,8 +198,8 @@ private:
       const std::size_t colon = std::min(text.rfind(":/"), text.rfind(':'));
       if (colon == std::string_view::npos)
         xml_.fail(item, "An HDF item reads FILE:/DATASET. Correct it.");
-      array = read_hdf5(data_file(item, text.substr(0, colon)),
-                        std::string(trim(text.substr(colon + 1))));
+      array = hdf5_.read(data_file(item, text.substr(0, colon)),
+                         std::string(trim(text.substr(colon + 1))));
     } else if (format == "xml" || format == "binary") {
       if (format == "binary")
         array = read_binary(item, type, count);
@@ -217,13 +249,32 @@ private:
     return is_polygon && nodes == 4 ? Shape::quadrilateral : type.shape;
   }
 
+  static bool is_known_order(Shape shape, std::size_t nodes) {
+    return std::ranges::any_of(topology_types, [&](const TopologyType &type) {
+      return type.shape == shape && type.nodes == nodes;
+    });
+  }
+
+  /// `order` has the position in the file of each of XDMF's nodes.
+  std::vector<Index> reordered(const std::vector<Index> &element,
+                               const std::vector<std::size_t> &order, xml_node topology) const {
+    std::vector<Index> nodes;
+    for (const std::size_t position : order)
+      if (position < element.size() && std::ranges::count(order, position) == 1)
+        nodes.push_back(element[position]);
+    if (nodes.size() != element.size() || order.size() != element.size())
+      xml_.fail(topology, fmt::format("The Order does not name each of an element's {} nodes once, "
+                                      "counting from 0. Correct it.",
+                                      element.size()));
+    return nodes;
+  }
+
   ElementList read_topology(xml_node topology, std::size_t node_count) const {
     const std::string name = keyword(topology, "TopologyType", "Type", "");
     const bool is_mixed = name == "mixed";
-    const TopologyType *type = std::ranges::find_if(
-        topology_types, [&](const TopologyType &t) { return t.name == name || t.alias == name; });
+    std::optional<TopologyType> type = type_named(name);
     const auto require_known = [&](const std::string &given) {
-      if (type == std::end(topology_types))
+      if (!type)
         xml_.fail(topology, fmt::format("The topology type {} cannot be read. Export triangles, "
                                         "quadrilaterals, tetrahedra or hexahedra.",
                                         in_quotes(given)));
@@ -235,6 +286,10 @@ private:
     const double stated_nodes = topology.attribute("NodesPerElement").as_double();
     const std::vector<double> values = read_item(child(topology, "DataItem")).values;
 
+    std::vector<std::size_t> order;
+    for (Scanner in(topology.attribute("Order").value(), place); !in.at_end();)
+      order.push_back(in.whole("a node's position", 0, 1'000'000));
+
     ElementList list;
     for (std::span rest(values); !rest.empty();) {
       const auto take = [&](std::size_t count) {
@@ -244,7 +299,7 @@ private:
       };
       if (is_mixed) {
         const double code = take(1)[0];
-        type = std::ranges::find(topology_types, code, [](auto &t) { return double(t.code); });
+        type = type_with_code(code);
         require_known(fmt::format("{}", code));
       }
       const double nodes = type->nodes > 0    ? double(type->nodes)
@@ -252,7 +307,13 @@ private:
                            : stated_nodes > 0 ? stated_nodes
                                               : double(facts(type->shape).corners);
       const Shape shape = shape_with(*type, nodes, topology);
-      list.add(shape, to_indices(take(std::size_t(nodes)), node_count, place, first));
+      std::vector<Index> element = to_indices(take(std::size_t(nodes)), node_count, place, first);
+      if (!order.empty())
+        element = reordered(element, order, topology);
+      // One further node is enough for mend() to see an order that it does not keep.
+      if (facts(shape).dimension > 1 && nodes > 4 && !is_known_order(shape, element.size()))
+        element.resize(facts(shape).corners + 1);
+      list.add(shape, element);
     }
     const pugi::xml_attribute claimed = topology.attribute("NumberOfElements");
     if (claimed && claimed.as_ullong() != list.size())
@@ -262,15 +323,27 @@ private:
     return list;
   }
 
+  static bool holds_numbers(xml_node item) {
+    return keyword(item, "ItemType", "Type", "uniform") == "uniform" &&
+           keyword(item, "NumberType", "DataType", "float") != "string";
+  }
+
   void read_attribute(xml_node attribute, ElementList &list, RawMesh &part) const {
     const std::string centre = keyword(attribute, "Center", "", "node");
-    if (keyword(attribute, "AttributeType", "Type", "scalar") != "scalar" ||
-        (centre != "cell" && centre != "node"))
+    const std::string type = keyword(attribute, "AttributeType", "Type", "scalar");
+    if ((type != "scalar" && type != "none") || (centre != "cell" && centre != "node"))
       return;
     const std::string name = attribute.attribute("Name").as_string("unnamed");
-    NumberArray array = read_item(child(attribute, "DataItem"));
+    const xml_node item = child(attribute, "DataItem");
+    // ParaView gives most arrays the type None, whatever they hold.
+    if (type == "none" && !holds_numbers(item))
+      return;
+    NumberArray array = read_item(item);
     if (centre == "node")
       return part.node_fields.push_back({name, std::move(array.values)});
+    if (type == "none" && list.size() > 0 && array.values.size() > list.size() &&
+        array.values.size() % list.size() == 0)
+      return; // It has several components.
     if (array.values.size() != list.size())
       xml_.fail(attribute, fmt::format("The array '{}' has {} values for {} elements. Export the "
                                        "mesh again.",
@@ -287,18 +360,21 @@ private:
         xml_.fail(grid, "The grids are nested too deeply. Export the mesh alone.");
       for (const xml_node member : grid.children("Grid")) {
         read_grid(member, depth + 1);
-        if (keyword(grid, "CollectionType", "", "") == "temporal")
-          break;
+        if (keyword(grid, "CollectionType", "", "") != "temporal")
+          continue;
+        if (member.next_sibling("Grid"))
+          raw_.notes.emplace_back("The file holds a series in time: read its first step.");
+        break;
       }
       return;
     }
     RawMesh part;
-    const xml_node geometry = child(grid, "Geometry");
+    const xml_node geometry = borrowed_nodes_ > 0 ? xml_node() : child(grid, "Geometry");
     if (geometry != first_geometry_)
       part.nodes = read_geometry(geometry);
-    ElementList list =
-        read_topology(child(grid, "Topology"),
-                      geometry == first_geometry_ ? raw_.nodes.size() : part.nodes.size());
+    ElementList list = read_topology(
+        child(grid, "Topology"),
+        geometry == first_geometry_ ? raw_.nodes.size() + borrowed_nodes_ : part.nodes.size());
     for (const xml_node attribute : children(grid, "Attribute"))
       read_attribute(attribute, list, part);
     part.blocks = list.take();
@@ -308,6 +384,8 @@ private:
   }
 
   XmlFile xml_;
+  std::size_t borrowed_nodes_;
+  Hdf5Reader hdf5_;
   RawMesh raw_;
   xml_node first_geometry_; ///< Later grids mostly share it.
 };
@@ -316,6 +394,33 @@ private:
 
 RawMesh read_xdmf(const std::filesystem::path &file) {
   return XdmfReader(file).read();
+}
+
+RawMesh read_xdmf_with_tags(const std::filesystem::path &file, const std::filesystem::path &tags) {
+  RawMesh raw = read_xdmf(file), part = XdmfReader(tags, raw.nodes.size()).read();
+  const int dimension = dimension_of(raw);
+  const auto count_elements = [&](const RawMesh &mesh) {
+    std::size_t count = 0;
+    for (const ElementBlock &block : mesh.blocks)
+      count += facts(block.shape).dimension == dimension ? block.size() : 0;
+    return count;
+  };
+  const std::size_t elements = count_elements(raw);
+  for (const ElementBlock &tagged : part.blocks)
+    for (ElementBlock &block : raw.blocks)
+      if (!tagged.arrays.empty() && facts(block.shape).dimension == facts(tagged.shape).dimension)
+        block.arrays.clear();
+  const bool has_tags = std::ranges::any_of(
+      part.blocks, [](const ElementBlock &block) { return !block.arrays.empty(); });
+  merge(raw, std::move(part));
+  if (!has_tags || count_elements(raw) != elements)
+    throw InputError(
+        {tags.string()},
+        fmt::format("These are not tags for the elements of {}. Name the file that was "
+                    "saved with it; or if this one holds a whole mesh, name it as "
+                    "Geometry/Mesh/File.",
+                    file.string()));
+  return raw;
 }
 
 } // namespace emi

@@ -377,6 +377,8 @@ TaggedMesh mend(RawMesh raw, const MendOptions &options, Log &log) {
   const Place &place = options.place;
   for (const std::string &note : raw.notes)
     log.info(note);
+  for (const std::string &warning : raw.warnings)
+    log.warn(warning);
   if (dimension_of(raw) < 2)
     throw InputError(place, "The mesh has no triangles, quadrilaterals or volume elements. Mesh "
                             "the geometry in 2D or 3D before saving it.");
@@ -385,6 +387,7 @@ TaggedMesh mend(RawMesh raw, const MendOptions &options, Log &log) {
   tidy_nodes(raw, log);
   const ElementType type = unify_shapes(raw, log);
 
+  const BathClues clues = std::move(raw.bath_clues);
   TaggedMesh mesh = gather_elements(std::move(raw), type, log);
   drop_repeated_elements(mesh, log);
   drop_stray_faces(mesh, log);
@@ -395,9 +398,9 @@ TaggedMesh mend(RawMesh raw, const MendOptions &options, Log &log) {
 
   const std::vector<Index> neighbours = find_neighbours(mesh, place);
   require_unfolded(mesh, neighbours, place);
-  const std::vector<Face> boundary = find_topology(mesh, neighbours).boundary;
-  require_conforming(mesh, boundary, place);
-  assign_domains(mesh, neighbours, boundary, options, log);
+  const Topology topology = find_topology(mesh, neighbours);
+  require_conforming(mesh, topology.boundary, place);
+  assign_domains(mesh, neighbours, topology, clues, options, log);
 
   for (auto *points : {&mesh.nodes, &mesh.curved_nodes})
     for (Point &point : *points)

@@ -2,6 +2,8 @@
 
 #include "elements.h"
 
+#include <emi/geometry/bath.h>
+
 #include <string>
 
 // The steps of mend(). Lengths are still in the file's unit, so that a user finds what they name.
@@ -13,6 +15,15 @@ int dimension_of(const RawMesh &raw);
 
 /// "1 hole", "2 holes"
 std::string counted(std::size_t count, std::string_view one, std::string_view several);
+
+/// "1, 2, 5", cut short if there are many.
+std::string listed(const std::vector<Tag> &tags);
+
+/// A summary that has only the areas.
+MeshSummary measure_areas(const TaggedMesh &mesh, const Topology &topology);
+double outer_area(const MeshSummary &summary);
+/// The tag that covers most of the enclosing surface.
+BathProposal outermost_tag(const TaggedMesh &mesh, const MeshSummary &summary);
 
 /// Leaves each block that fills the volume or tags faces with one array, of its tags, and drops the
 /// other blocks.
@@ -30,7 +41,7 @@ void require_conforming(const TaggedMesh &mesh, const std::vector<Face> &boundar
                         const Place &place);
 
 /// From a mesh in which each tag is a cell, makes the bath and the cells that the options ask for.
-void assign_domains(TaggedMesh &mesh, std::span<const Index> neighbours,
-                    const std::vector<Face> &boundary, const MendOptions &options, Log &log);
+void assign_domains(TaggedMesh &mesh, std::span<const Index> neighbours, const Topology &topology,
+                    const BathClues &clues, const MendOptions &options, Log &log);
 
 } // namespace emi

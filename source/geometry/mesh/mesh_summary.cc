@@ -1,6 +1,6 @@
 #include <emi/geometry/mesh_summary.h>
 
-#include "elements.h"
+#include "mending.h"
 
 #include <algorithm>
 #include <bit>
@@ -37,9 +37,29 @@ Spread spread_of(std::vector<double> &values) {
 
 } // namespace
 
-MeshSummary summarise(const TaggedMesh &mesh) {
+MeshSummary measure_areas(const TaggedMesh &mesh, const Topology &topology) {
   MeshSummary summary;
   summary.domains.resize(mesh.cell_numbers.size() + 1);
+  for (const Face &face : topology.boundary) {
+    DomainSummary &domain = summary.domains[mesh.domain[face.element]];
+    (face.is_enclosing ? domain.outer_area : domain.hole_area) += face_area(mesh, face);
+  }
+  for (const Face &face : topology.interfaces)
+    summary.shared_areas[{mesh.domain[face.neighbour], mesh.domain[face.element]}] +=
+        face_area(mesh, face);
+  return summary;
+}
+
+double outer_area(const MeshSummary &summary) {
+  double area = 0;
+  for (const DomainSummary &domain : summary.domains)
+    area += domain.outer_area;
+  return area;
+}
+
+MeshSummary summarise(const TaggedMesh &mesh) {
+  const std::vector<Index> neighbours = find_neighbours(mesh);
+  MeshSummary summary = measure_areas(mesh, find_topology(mesh, neighbours));
   std::vector<double> sizes, qualities;
   for (std::size_t e = 0; e < mesh.element_count(); ++e) {
     const double volume = element_volume(mesh, e);
@@ -51,17 +71,8 @@ MeshSummary summarise(const TaggedMesh &mesh) {
   summary.size = spread_of(sizes);
   summary.quality = spread_of(qualities);
 
-  const std::vector<Index> neighbours = find_neighbours(mesh);
   for (const Index domain : find_pieces(mesh, neighbours).domain)
     ++summary.domains[domain].pieces;
-  const Topology topology = find_topology(mesh, neighbours);
-  for (const Face &face : topology.boundary) {
-    DomainSummary &domain = summary.domains[mesh.domain[face.element]];
-    (face.is_enclosing ? domain.outer_area : domain.hole_area) += face_area(mesh, face);
-  }
-  for (const Face &face : topology.interfaces)
-    summary.shared_areas[{mesh.domain[face.neighbour], mesh.domain[face.element]}] +=
-        face_area(mesh, face);
   for (const Tag tag : mesh.face_tags)
     ++summary.tagged_faces[tag];
   return summary;

@@ -1,3 +1,4 @@
+#include "guess.h"
 #include "mending.h"
 
 #include <emi/base/text.h>
@@ -100,7 +101,8 @@ const Place &place_or(const Place &place, const Place &otherwise) {
 const Survey &choose_array(const std::vector<Survey> &surveys, const MendOptions &options) {
   if (surveys.empty())
     throw InputError(options.place, "The elements carry no tags, so nothing tells the cells from "
-                                    "the bath. Save the mesh with a whole number on each element.");
+                                    "the bath. Save the mesh with a whole number on each element, "
+                                    "or name DOLFIN's file of tags as Geometry/Mesh/Tag file.");
   std::vector<std::string> names, candidates;
   for (const Survey &survey : surveys) {
     names.push_back(survey.name);
@@ -144,7 +146,7 @@ std::optional<std::string> choose_face_array(const std::vector<Survey> &surveys,
   if (best == surveys.end() || best->rank() == 0)
     return std::nullopt;
   if (best->name != volume_array)
-    log.info(fmt::format("Surface tags come from the array '{}'.", best->name));
+    log.info(fmt::format("Guess: Surface tags come from the array '{}'.", best->name));
   return best->name;
 }
 
@@ -160,33 +162,26 @@ void keep_only_array(ElementBlock &block, const std::string &name, double untagg
   block.arrays.push_back(std::move(kept));
 }
 
-/// "1, 2, 5", cut short if there are many.
-std::string listed(const std::vector<Tag> &tags) {
-  constexpr std::size_t most = 12;
-  std::vector<std::string> words;
-  for (std::size_t i = 0; i < std::min(most, tags.size()); ++i)
-    words.push_back(std::to_string(tags[i]));
-  return join(words) + (tags.size() > most ? fmt::format(" and {} more", tags.size() - most) : "");
-}
-
-std::vector<Tag> default_bath(const TaggedMesh &mesh, const std::vector<Face> &boundary, Log &log) {
-  std::vector<double> areas(mesh.cell_numbers.size());
-  double total = 0;
-  for (const Face &face : boundary)
-    if (face.is_enclosing) {
-      const double area = face_area(mesh, face);
-      areas[mesh.domain[face.element] - 1] += area;
-      total += area;
-    }
-  const auto largest = std::ranges::max_element(areas);
-  const Tag tag = mesh.cell_numbers[largest - areas.begin()];
-  const std::string line = fmt::format(
-      "Tag {} is the bath: it covers {:.0f}% of the outer boundary.", tag, 100 * *largest / total);
-  if (*largest > 0.75 * total)
-    log.info(line);
-  else
-    log.warn(line + " If that is wrong, set Geometry/Mesh/Extracellular tags.");
-  return {tag};
+/// A bath in several tags is taken only where a file lists them. Otherwise it is suggested.
+std::vector<Tag> default_bath(const TaggedMesh &mesh, const Topology &topology,
+                              const BathClues &clues, Log &log) {
+  const MeshSummary areas = measure_areas(mesh, topology);
+  const BathProposal proposal = propose_bath(mesh, areas, clues);
+  if (proposal.is_listed) {
+    log.info(proposal.sentence);
+    return proposal.tags;
+  }
+  if (!clues.list_file.empty())
+    log.warn(fmt::format("Skipped {}: it would leave no bath, or no cell.", clues.list_file));
+  const BathProposal outermost = outermost_tag(mesh, areas);
+  const std::string others =
+      proposal.tags.size() > 1
+          ? fmt::format(" But the tags {} together look like one bath.", listed(proposal.tags))
+          : "";
+  const std::string line = guess(outermost.sentence + others, "Mesh/Extracellular tags");
+  const double covered = std::ranges::max(areas.domains, {}, &DomainSummary::outer_area).outer_area;
+  others.empty() && covered > 0.75 * outer_area(areas) ? log.info(line) : log.warn(line);
+  return outermost.tags;
 }
 
 std::vector<Tag> named_bath(const TaggedMesh &mesh, const MendOptions &options, Log &log) {
@@ -292,6 +287,14 @@ std::string counted(std::size_t count, std::string_view one, std::string_view se
   return fmt::format("{} {}", count, count == 1 ? one : several);
 }
 
+std::string listed(const std::vector<Tag> &tags) {
+  constexpr std::size_t most = 12;
+  std::vector<std::string> words;
+  for (std::size_t i = 0; i < std::min(most, tags.size()); ++i)
+    words.push_back(std::to_string(tags[i]));
+  return join(words) + (tags.size() > most ? fmt::format(" and {} more", tags.size() - most) : "");
+}
+
 std::vector<TagArray> find_tag_arrays(const RawMesh &raw) {
   const std::vector<Survey> surveys = survey_arrays(raw, dimension_of(raw));
   std::vector<TagArray> arrays;
@@ -307,7 +310,9 @@ void choose_tags(RawMesh &raw, const MendOptions &options, Log &log) {
   const std::vector<Survey> surveys = survey_arrays(raw, dimension);
   const Survey &chosen = choose_array(surveys, options);
   if (options.tag_array.empty())
-    log.info(fmt::format("Tags come from the array '{}'.", chosen.name));
+    log.info(guess(fmt::format("Tags come from the array '{}'.", chosen.name), "Mesh/Tag array"));
+  if (raw.bath_clues.array != chosen.name)
+    raw.bath_clues = {};
   if (chosen.fraction)
     log.warn(
         fmt::format("The array '{}' holds fractions, such as {:g}, and may be a measure rather "
@@ -339,11 +344,11 @@ void choose_tags(RawMesh &raw, const MendOptions &options, Log &log) {
       keep_only_array(block, *face_array, no_tag);
 }
 
-void assign_domains(TaggedMesh &mesh, std::span<const Index> neighbours,
-                    const std::vector<Face> &boundary, const MendOptions &options, Log &log) {
+void assign_domains(TaggedMesh &mesh, std::span<const Index> neighbours, const Topology &topology,
+                    const BathClues &clues, const MendOptions &options, Log &log) {
   const std::vector<Tag> tags = mesh.cell_numbers;
   const std::vector<Tag> bath =
-      options.bath_tags ? named_bath(mesh, options, log) : default_bath(mesh, boundary, log);
+      options.bath_tags ? named_bath(mesh, options, log) : default_bath(mesh, topology, clues, log);
   if (tags.size() == 1 && !bath.empty())
     throw InputError(options.place,
                      fmt::format("Every element has the tag {}, so there is no cell. Give the bath "
@@ -363,7 +368,7 @@ void assign_domains(TaggedMesh &mesh, std::span<const Index> neighbours,
   if (options.split_tags)
     split_tags(mesh, pieces, tags.back(), log);
   if (!bath.empty())
-    describe_boundary(mesh, boundary, log);
+    describe_boundary(mesh, topology.boundary, log);
 }
 
 } // namespace emi

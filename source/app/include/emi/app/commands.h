@@ -61,7 +61,7 @@ int cell_command(const CellOptions &options);
 // Meshes.
 
 struct MeshInfoOptions {
-  std::filesystem::path file;
+  std::filesystem::path file, tag_file;
   std::string tag_array, length_unit;
   bool json = false;
 };

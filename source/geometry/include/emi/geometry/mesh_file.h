@@ -15,6 +15,9 @@ bool is_mesh_source(const Section &geometry, const std::filesystem::path &file);
 
 /// Reads any format, by the file's ending. `named_at` is the place that asked for it.
 RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at = {});
+/// The same for a DOLFIN mesh, in .xml or .xdmf, whose tags are in another file.
+RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at,
+                       const std::filesystem::path &tag_file, const Place &tags_named_at);
 
 struct LengthUnit {
   std::string_view name;

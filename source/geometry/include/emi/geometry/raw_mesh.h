@@ -25,6 +25,16 @@ struct ElementBlock {
   std::size_t size() const { return nodes.size() / nodes_per_element; }
 };
 
+/// What a mesh's files say about the bath.
+struct BathClues {
+  std::string array;      ///< The one whose tags these are.
+  std::vector<Tag> named; ///< Groups with a name such as "bath".
+  /// A file that lists the bath's tags, or else those of the cells; empty if there is none.
+  std::string list_file;
+  std::vector<Tag> listed;
+  bool lists_cells = false;
+};
+
 /// A mesh as a file or a mesher gives it: unchecked, untidy and in any unit. The blocks of the
 /// highest dimension fill the volume, and those of the next tag faces.
 struct RawMesh {
@@ -33,6 +43,8 @@ struct RawMesh {
   std::vector<NamedField> node_fields;
   std::vector<std::string> notes;        ///< For the log.
   std::vector<std::string> float_arrays; ///< Names of those that the file stores as floats.
+  std::vector<std::string> warnings;
+  BathClues bath_clues;
 };
 
 /// An array of finite numbers on the elements that fill the volume.
@@ -50,7 +62,8 @@ struct MendOptions {
   Place place;           ///< Of the mesh, for errors.
   double scale = 1;      ///< µm in the mesh's unit of length.
   std::string tag_array; ///< Empty for the only candidate.
-  /// By default, the tag that covers most of the enclosing surface. An empty list gives no bath.
+  /// By default, those that the files list, or else the tag that covers most of the enclosing
+  /// surface. An empty list gives no bath.
   std::optional<TagList> bath_tags;
   bool split_tags = false; ///< Makes each connected piece of a tag a cell.
   /// Of the keys that gave those values, for errors; `place` where they are empty.

@@ -1,6 +1,6 @@
-#include "formats.h"
-#include "isolation.h"
+#include "formats/formats.h"
 #include "mesh/elements.h"
+#include "vtk_jobs.h"
 
 #include <emi/base/text.h>
 
@@ -19,7 +19,7 @@
 
 #include <algorithm>
 
-namespace emi {
+namespace emi::helpers {
 
 namespace {
 
@@ -204,18 +204,13 @@ void require_no_complaint(const std::string &output) {
   }
 }
 
-RawMesh read_vtk(const std::filesystem::path &file) {
+RawMesh load_vtk(const std::filesystem::path &file) {
   const std::string extension = folded(file.extension().string());
-  IsolatedTask task = reading_task("VTK", file);
-  if (extension == ".pvtu") {
-    task.cpu_seconds = 0; // The size of its pieces is not known.
-    return isolated(task, [&] { return load<vtkXMLPUnstructuredGridReader>(file); });
-  }
+  if (extension == ".pvtu")
+    return load<vtkXMLPUnstructuredGridReader>(file);
   check_counts(file, extension == ".vtk");
-  return isolated(task, [&] {
-    return extension == ".vtk" ? load<vtkDataSetReader>(file)
-                               : load<vtkXMLUnstructuredGridReader>(file);
-  });
+  return extension == ".vtk" ? load<vtkDataSetReader>(file)
+                             : load<vtkXMLUnstructuredGridReader>(file);
 }
 
-} // namespace emi
+} // namespace emi::helpers

@@ -1,5 +1,4 @@
-#include "formats.h"
-#include "isolation.h"
+#include "serve.h"
 
 #include <emi/base/machine.h>
 #include <emi/base/text.h>
@@ -10,20 +9,9 @@
 #define MPICH_SKIP_MPICXX
 #include <hdf5.h>
 
-namespace emi {
+namespace emi::helpers {
 
-void transfer(const Pipe &pipe, Hdf5Dataset &dataset) {
-  transfer(pipe, dataset.path);
-  transfer(pipe, dataset.cell_type);
-}
-
-void transfer(const Pipe &pipe, NumberArray &array) {
-  transfer(pipe, array.shape);
-  transfer(pipe, array.values);
-  transfer(pipe, array.is_float);
-}
-
-// All of this runs in a child process, whose end closes the handles.
+// Each job has a process of its own, whose end closes the handles.
 namespace {
 
 /// Throws HDF5's innermost reason for a negative result.
@@ -100,11 +88,17 @@ NumberArray read_dataset(const std::filesystem::path &file, const std::string &n
   for (const hsize_t size : shape)
     count *= static_cast<double>(size);
 
-  // Deflate packs at most 1032 bytes into one.
-  const bool is_packed = H5Pget_nfilters(checked(H5Dget_create_plist(dataset))) > 0;
+  // Deflate packs at most 1032 bytes into one. What was never written is not stored, and reads as
+  // the fill value: whole chunks, or all of a dataset.
+  const hid_t layout = checked(H5Dget_create_plist(dataset));
+  const auto stored = static_cast<double>(H5Dget_storage_size(dataset));
+  const bool may_be_sparse = H5Pget_layout(layout) == H5D_CHUNKED ||
+                             (H5Pget_layout(layout) == H5D_CONTIGUOUS && stored == 0);
   const Place place{file.string() + ":" + name};
-  if (count * double(H5Tget_size(type)) >
-      double(H5Dget_storage_size(dataset)) * (is_packed ? 1e4 : 1))
+  // Even so, the rest of a mesh takes some room for each of its tags.
+  const double most =
+      may_be_sparse ? std::max(1e8, 1e4 * double(std::filesystem::file_size(file))) : stored;
+  if (count * double(H5Tget_size(type)) > most)
     throw InputError(place, overclaim(count, "numbers"));
   require_memory(2 * sizeof(double) * count, "This dataset", place);
 
@@ -119,12 +113,11 @@ NumberArray read_dataset(const std::filesystem::path &file, const std::string &n
 
 } // namespace
 
-std::vector<Hdf5Dataset> list_hdf5(const std::filesystem::path &file) {
-  return isolated(reading_task("HDF5", file), [&] { return list_datasets(open_file(file)); });
-}
+} // namespace emi::helpers
 
-NumberArray read_hdf5(const std::filesystem::path &file, const std::string &dataset) {
-  return isolated(reading_task("HDF5", file), [&] { return read_dataset(file, dataset); });
+int main() {
+  using namespace emi::helpers;
+  return serve(
+      {{listing_job, [](const std::string &file) { return list_datasets(open_file(file)); }},
+       {dataset_job, read_dataset}});
 }
-
-} // namespace emi

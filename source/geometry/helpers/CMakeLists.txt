@@ -1,0 +1,28 @@
+# One program for each library, so that each starts quickly and the geometry part links none.
+find_library(GMSH_LIBRARY gmsh REQUIRED)
+find_library(SECCOMP_LIBRARY seccomp REQUIRED)
+find_package(VTK 9 REQUIRED COMPONENTS CommonCore CommonDataModel IOLegacy IOXML)
+set(HDF5_PREFER_PARALLEL ON) # The flavour that deal.II needs anyway.
+find_package(HDF5 REQUIRED COMPONENTS C)
+find_package(MPI REQUIRED COMPONENTS C)
+
+add_library(emi_serve STATIC serve.cc)
+target_include_directories(emi_serve PUBLIC ..)
+target_link_libraries(emi_serve PUBLIC emi_geometry_core PRIVATE ${SECCOMP_LIBRARY})
+
+function(emi_helper name)
+  cmake_parse_arguments(HELPER "" "" "SOURCES;LIBRARIES" ${ARGN})
+  add_executable(emi-${name} ${name}_main.cc ${HELPER_SOURCES})
+  target_link_libraries(emi-${name} PRIVATE emi_serve ${HELPER_LIBRARIES})
+  target_link_options(emi-${name} PRIVATE LINKER:--as-needed)
+  set_target_properties(emi-${name} PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON
+    RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${helper_folder})
+  add_dependencies(emi_geometry emi-${name})
+  install(TARGETS emi-${name} DESTINATION ${helper_folder} COMPONENT helpers)
+endfunction()
+
+emi_helper(gmsh SOURCES gmsh_files.cc gmsh_mesher.cc gmsh_model.cc last_line.cc own_name.cc
+  LIBRARIES ${GMSH_LIBRARY} ${CMAKE_DL_LIBS})
+emi_helper(vtk SOURCES vtk_image.cc vtk_mesh.cc LIBRARIES VTK::IOLegacy VTK::IOXML)
+emi_helper(hdf5 LIBRARIES ${HDF5_C_LIBRARIES})
+target_include_directories(emi-hdf5 SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})
