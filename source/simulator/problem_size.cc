@@ -8,6 +8,7 @@
 #include <emi/tissue/distribution.h>
 
 #include <fmt/core.h>
+#include <malloc.h>
 
 namespace emi {
 namespace {
@@ -154,8 +155,10 @@ void require_room(const Tissue &tissue, const Method &method, const Section &roo
   const double least = estimate_memory(size);
   if (const CouplingSettings &coupling = size.run.coupling;
       coupling.kind == CouplingSettings::Kind::monolithic && coupling.may_factorise_all &&
-      least <= memory_limit())
+      least <= memory_limit()) {
     size.whole_factor_bytes = whole_factor_bytes(tissue);
+    malloc_trim(0); // Or the pages that this has freed would add to the run's peak.
+  }
   log_size(size, log);
   require_memory(least, "This tissue", place);
 }

@@ -3,6 +3,10 @@ emi_tests(program SOURCES cell_test.cc checkpoint_test.cc init_test.cc limits_te
 add_dependencies(test_program emi)
 target_compile_definitions(test_program PRIVATE
   "EMI_PROGRAM=\"$<TARGET_FILE:emi>\"" EMI_WITH_DEAL_II=$<BOOL:${EMI_WITH_DEAL_II}>)
+emi_tests(clean_failures SOURCES changed_inputs_test.cc resource_limits_test.cc)
+add_dependencies(test_clean_failures emi)
+target_compile_definitions(test_clean_failures PRIVATE
+  "EMI_PROGRAM=\"$<TARGET_FILE:emi>\"" EMI_WITH_DEAL_II=$<BOOL:${EMI_WITH_DEAL_II}>)
 emi_tests(lattice_cases SOURCES lattice_cases_test.cc USES input)
 add_dependencies(test_lattice_cases emi)
 if(EMI_WITH_DEAL_II)

@@ -1,5 +1,6 @@
 #include "case.h"
 #include "interruption.h"
+#include "last_resort.h"
 #include "progress.h"
 
 #include <emi/base/machine.h>
@@ -70,8 +71,12 @@ int run_command(const RunOptions &options) {
   input.output = options.output;
   input.resume = options.resume;
   input.replace = options.replace;
+  std::optional<FolderInUse> in_use; // It outlasts the simulator, which may write as it goes.
   Simulator simulator(std::move(input), context_of(options, progress));
-  simulator.start([&] { catch_interruptions(ranks.size() > 1); });
+  simulator.start([&] {
+    catch_interruptions(ranks.size() > 1);
+    in_use.emplace(simulator.output());
+  });
 
   progress.start(simulator.cell_numbers().size(), simulator.time());
   simulator.advance(simulator.end_time(), [&] {
