@@ -1,6 +1,6 @@
 #include <emi/parallel/halo.h>
 
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 namespace emi {
 
@@ -12,7 +12,7 @@ Halo::Halo(const Communicator &ranks, std::span<const Ghost> ghosts,
     entries[ghost.owner].push_back(ghost.entry);
     names[ghost.owner].push_back(ghost.name);
   }
-  std::vector<std::vector<Index>> wanted = swap_lists(ranks, std::move(names));
+  std::vector<std::vector<Index>> wanted = all_to_all(ranks, std::move(names));
   for (int rank = 0; rank < ranks.size(); ++rank) {
     Neighbour neighbour{rank, std::move(wanted[rank]), std::move(entries[rank])};
     if (entry_of)

@@ -6,7 +6,7 @@
 #include "node_numbers.h"
 #include "ranks/partition.h"
 
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 #include <limits>
 #include <map>
@@ -135,14 +135,14 @@ private:
 
   /// Which ranks want the leaves that other ranks hold.
   void learn_from_holders() {
-    Questions<Index, int> questions(ranks_);
+    Requests<Index, int> requests(ranks_);
     std::vector<std::size_t> asked;
     for (std::size_t leaf = 0; leaf < grown_.size(); ++leaf)
       if (!holds(leaf)) {
-        questions.add(grown_.owner[leaf], grown_.number[leaf]);
+        requests.add(grown_.owner[leaf], grown_.number[leaf]);
         asked.push_back(leaf);
       }
-    std::move(questions).ask(
+    std::move(requests).ask(
         [&](Index number, std::vector<int> &answer) {
           std::ranges::copy(sets_[wanted_[grown_.find(number)]], std::back_inserter(answer));
         },
@@ -167,12 +167,12 @@ private:
         meetings[rank].push_back({grown_.number[leaf], grown_.number[other], side, other_side});
 
     Leaves leaves;
-    for (const auto &[quadrant, owner, number] : deliver(ranks_, std::move(sent))) {
+    for (const auto &[quadrant, owner, number] : migrate(ranks_, std::move(sent))) {
       leaves.quadrants.push_back(quadrant);
       leaves.owner.push_back(owner);
       leaves.number.push_back(number);
     }
-    for (const auto &[leaf, other, side, other_side] : deliver(ranks_, std::move(meetings)))
+    for (const auto &[leaf, other, side, other_side] : migrate(ranks_, std::move(meetings)))
       if (const Index found = leaves.find(other); found != no_index)
         leaves.meetings.push_back({leaves.find(leaf), found, side, other_side});
     return leaves;
@@ -199,7 +199,7 @@ LeafDirectory::LeafDirectory(const Communicator &ranks, const Leaves &grown,
   std::vector<Quadrant> first;
   if (!leaves_.empty())
     first.push_back(leaves_[0]);
-  const auto firsts = swap_lists(ranks, std::vector(ranks.size(), first));
+  const auto firsts = all_to_all(ranks, std::vector(ranks.size(), first));
   for (int rank = 0; rank < ranks.size(); ++rank)
     if (!firsts[rank].empty()) {
       first_leaves_.push_back(firsts[rank][0]);
@@ -211,10 +211,10 @@ std::vector<int> LeafDirectory::owners_at(std::span<const Quadrant> quadrants) c
   std::vector<int> owners(quadrants.size());
   if (ranks_->size() == 1)
     return owners;
-  Questions<Quadrant, int> questions(*ranks_);
+  Requests<Quadrant, int> requests(*ranks_);
   for (const Quadrant &quadrant : quadrants)
-    questions.add(holder_[leaf_at(first_leaves_, quadrant)], quadrant);
-  std::move(questions).ask(
+    requests.add(holder_[leaf_at(first_leaves_, quadrant)], quadrant);
+  std::move(requests).ask(
       [&](const Quadrant &quadrant, std::vector<int> &answer) {
         answer.push_back(owner_[leaf_at(leaves_, quadrant)]);
       },

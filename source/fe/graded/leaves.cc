@@ -1,6 +1,6 @@
 #include "leaves.h"
 
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 #include <algorithm>
 
@@ -84,7 +84,7 @@ Splits sent_home(const Communicator &ranks, Splits splits) {
         hash_of(std::array{split.tree, split.low[0], split.low[1], split.low[2]});
     lists[(hash >> 32) % ranks.size()].push_back(split);
   }
-  const std::vector<Quadrant> own = deliver(ranks, std::move(lists));
+  const std::vector<Quadrant> own = migrate(ranks, std::move(lists));
   return {own.begin(), own.end()};
 }
 

@@ -6,7 +6,7 @@
 #include "forest.h"
 
 #include <emi/parallel/mpi_handle.h>
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 #include <algorithm>
 #include <numeric>
@@ -105,7 +105,7 @@ private:
                                      holder);
       lists[holder].push_back(split);
     }
-    std::vector<Quadrant> own = deliver(ranks_, std::move(lists));
+    std::vector<Quadrant> own = migrate(ranks_, std::move(lists));
     std::ranges::sort(own);
     forest.user_pointer = &own;
     with_mpi(ranks_, [&](MPI_Comm) {

@@ -8,7 +8,7 @@
 #include "leaf_mesh.h"
 #include "leaf_tissue.h"
 
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 #include <cassert>
 #include <map>
@@ -67,8 +67,8 @@ Trace trace_at(const Trees &trees, const LeafBasis &basis, const Spot &spot) {
 }
 
 /// Each answer is a row, whose entries are the answering rank's. This one has `old_size` entries.
-template <typename Question, typename Reply>
-Interpolation interpolation(const Communicator &ranks, Questions<Question, Term> questions,
+template <typename Request, typename Reply>
+Interpolation interpolation(const Communicator &ranks, Requests<Request, Term> requests,
                             std::size_t old_size, const Reply &reply) {
   Interpolation result{Trace{.start = {0}}};
   std::vector<Halo::Ghost> ghosts;
@@ -81,7 +81,7 @@ Interpolation interpolation(const Communicator &ranks, Questions<Question, Term>
       ghosts.push_back({found->second, rank, entry});
     return found->second;
   };
-  std::move(questions).ask(reply, [&](std::size_t, int rank, std::span<const Term> terms) {
+  std::move(requests).ask(reply, [&](std::size_t, int rank, std::span<const Term> terms) {
     for (const auto &[entry, weight] : terms) {
       result.index.push_back(source(rank, entry));
       result.weight.push_back(weight);
@@ -105,7 +105,7 @@ TissueMap map_tissue(const Trees &trees, const LeafBasis &old_basis, const Inter
   const std::vector<int> owner = old_basis.directory.owners_at(specks);
 
   TissueMap map;
-  Questions<Spot, Term> unknowns(ranks);
+  Requests<Spot, Term> unknowns(ranks);
   for (std::size_t k = 0; k < spots.size(); ++k)
     unknowns.add(owner[k], spots[k]);
   map.unknowns = interpolation(
@@ -120,7 +120,7 @@ TissueMap map_tissue(const Trees &trees, const LeafBasis &old_basis, const Inter
     Spot inner;
     ContactName contact;
   };
-  Questions<PointSpot, Term> points(ranks);
+  Requests<PointSpot, Term> points(ranks);
   for (std::size_t p = 0; p < interface.size(); ++p) {
     const Index inner = interface.inner.index[p];
     points.add(owner[inner], {spots[inner], contact_of(interface, p)});

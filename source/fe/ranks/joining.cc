@@ -6,7 +6,7 @@
 #include "shared_space.h"
 
 #include <emi/linear/shared_multigrid.h>
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 #include <cassert>
 #include <map>
@@ -133,17 +133,17 @@ private:
       std::size_t domain; ///< A cell, or their count for the bath.
       UnknownName name;
     };
-    Questions<Wanted, Index> questions(ranks_);
+    Requests<Wanted, Index> requests(ranks_);
     std::vector<Halo::Ghost> ghosts;
     for (std::size_t k = begin; k < end; ++k) {
       const std::size_t domain = std::ranges::upper_bound(first_, k) - first_.begin() - 1;
       if (const int owner = owner_of(domain, k);
           unknown_[k] != no_index && owner != ranks_.rank()) {
-        questions.add(owner, {domain, names_[k]});
+        requests.add(owner, {domain, names_[k]});
         ghosts.push_back({static_cast<Index>(unknown_[k] - origin), owner, no_index});
       }
     }
-    std::move(questions).ask(
+    std::move(requests).ask(
         [&](const Wanted &wanted, std::vector<Index> &answer) {
           const auto last = wanted.domain + 1 < first_.size()
                                 ? names_.begin() + first_[wanted.domain + 1]

@@ -1,6 +1,6 @@
 #include "shared_interface.h"
 
-#include <emi/parallel/questions.h>
+#include <emi/parallel/requests.h>
 
 #include <map>
 
@@ -33,7 +33,7 @@ void number_points(const Tissue &tissue, Distribution &shared) {
   shared.points = shared.membrane_points = number_by_cell(shared.ranks, on_membrane);
   const Numbering own_discs = number_by_cell(shared.ranks, on_discs);
 
-  Questions<Pair, std::uint64_t> questions(shared.ranks);
+  Requests<Pair, std::uint64_t> requests(shared.ranks);
   std::vector<const Numbering::Run *> runs;
   std::size_t before = 0;
   for (auto &[cells, run] : discs) {
@@ -41,10 +41,10 @@ void number_points(const Tissue &tissue, Distribution &shared) {
       run.whole = shared.membrane_points.total + own_discs.whole(before);
       before += run.count;
     }
-    questions.add(shared.cell_rank[cells[0]], cells);
+    requests.add(shared.cell_rank[cells[0]], cells);
     runs.push_back(&run);
   }
-  std::move(questions).ask(
+  std::move(requests).ask(
       [&](const Pair &cells, auto &answer) { answer.push_back(discs.at(cells).whole); },
       [&](std::size_t k, int, std::span<const std::uint64_t> whole) {
         shared.points.add(runs[k]->local, whole[0], runs[k]->count);

@@ -7,7 +7,7 @@ namespace emi {
 
 /// Sends a list to each rank, and returns what came from each.
 template <typename T>
-std::vector<std::vector<T>> swap_lists(const Communicator &ranks,
+std::vector<std::vector<T>> all_to_all(const Communicator &ranks,
                                        std::vector<std::vector<T>> lists) {
   std::vector<std::string> messages(lists.size());
   for (int rank = 0; rank < ranks.size(); ++rank)
@@ -20,44 +20,45 @@ std::vector<std::vector<T>> swap_lists(const Communicator &ranks,
   return lists;
 }
 
-/// The same, joined in the order of the ranks.
+/// Moves the values of each list to its rank, and returns those that arrive, in the order of the
+/// ranks that sent them.
 template <typename T>
-std::vector<T> deliver(const Communicator &ranks, std::vector<std::vector<T>> lists) {
+std::vector<T> migrate(const Communicator &ranks, std::vector<std::vector<T>> lists) {
   std::vector<T> all;
-  for (const std::vector<T> &list : swap_lists(ranks, std::move(lists)))
+  for (const std::vector<T> &list : all_to_all(ranks, std::move(lists)))
     all.insert(all.end(), list.begin(), list.end());
   return all;
 }
 
-/// Questions for any rank, this one included, each of which has a list for its answer.
-template <typename Question, typename Answer>
-class Questions {
+/// Requests to any rank, this one included, each of which has a list for its answer.
+template <typename Request, typename Answer>
+class Requests {
 public:
-  explicit Questions(const Communicator &ranks) : ranks_(ranks), lists_(ranks.size()) {}
+  explicit Requests(const Communicator &ranks) : ranks_(ranks), lists_(ranks.size()) {}
 
-  void add(int rank, const Question &question) {
-    asked_.push_back(rank);
-    lists_[rank].push_back(question);
+  void add(int rank, const Request &request) {
+    targets_.push_back(rank);
+    lists_[rank].push_back(request);
   }
 
-  /// Calls reply(question, list), which appends its answer, for each question to this rank. Then
+  /// Calls reply(request, list), which appends its answer, for each request to this rank. Then
   /// calls take(k, rank, answer) for the k-th that was added here, in their order.
   template <typename Reply, typename Take>
   void ask(const Reply &reply, const Take &take) && {
     std::vector<std::vector<Answer>> answers(ranks_.size());
     std::vector<std::vector<std::size_t>> ends(ranks_.size());
-    lists_ = swap_lists(ranks_, std::move(lists_));
+    lists_ = all_to_all(ranks_, std::move(lists_));
     for (int rank = 0; rank < ranks_.size(); ++rank)
-      for (const Question &question : lists_[rank]) {
-        reply(question, answers[rank]);
+      for (const Request &request : lists_[rank]) {
+        reply(request, answers[rank]);
         ends[rank].push_back(answers[rank].size());
       }
     lists_.clear();
-    answers = swap_lists(ranks_, std::move(answers));
-    ends = swap_lists(ranks_, std::move(ends));
+    answers = all_to_all(ranks_, std::move(answers));
+    ends = all_to_all(ranks_, std::move(ends));
     std::vector<std::size_t> taken(ranks_.size());
-    for (std::size_t k = 0; k < asked_.size(); ++k) {
-      const int rank = asked_[k];
+    for (std::size_t k = 0; k < targets_.size(); ++k) {
+      const int rank = targets_[k];
       const std::size_t begin = taken[rank] == 0 ? 0 : ends[rank][taken[rank] - 1];
       const std::size_t end = ends[rank][taken[rank]++];
       take(k, rank, std::span<const Answer>(answers[rank]).subspan(begin, end - begin));
@@ -66,8 +67,8 @@ public:
 
 private:
   const Communicator &ranks_;
-  std::vector<int> asked_;
-  std::vector<std::vector<Question>> lists_;
+  std::vector<int> targets_;
+  std::vector<std::vector<Request>> lists_;
 };
 
 } // namespace emi
