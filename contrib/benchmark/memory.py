@@ -39,7 +39,7 @@ TISSUES = {
         "Lower corner=0,-14,-14", "Upper corner=120,14,14", "Spacing=1", "Cell 1/Count=5",
         "Cell 1/Expression=sqrt((x - 24 * cell + 12)^2 + y^2 + z^2) - 9.3")],
 }
-COUPLINGS = {
+COUPLINGS: dict[str, list[str]] = {
     "accelerated": [],
     "fixed": ["Solver/Coupling=fixed iterations"],
     "monolithic": ["Solver/Coupling=monolithic"],
@@ -88,7 +88,7 @@ def main() -> None:
             print(f"| {tissue} | {coupling} | {model} | {steps} | {estimate:.0f} | {peak:.0f} "
                   f"| {errors[-1]:+.0%} |", flush=True)
     print(f"\nThe estimates are off by {min(errors):+.0%} to {max(errors):+.0%}.")
-    if max(map(abs, errors)) > ALLOWED_ERROR:
+    if max(abs(error) for error in errors) > ALLOWED_ERROR:
         sys.exit(1)
 
 
