@@ -119,6 +119,16 @@ TEST_F(Adaptivity, AStoredMeshOfFormatOneStillResumes) {
             1e-4);
 }
 
+TEST_F(Adaptivity, WarnsOfAnIntervalThatTheRunNeverReaches) {
+  const auto warns = [&](const std::string &end) {
+    const Outcome outcome = run("until" + end, during + Settings{"Time/End=" + end});
+    EXPECT_TRUE(ends(outcome, 0));
+    return (outcome.out + outcome.err).find("Interval has no effect") != std::string::npos;
+  };
+  EXPECT_TRUE(warns("0.25"));
+  EXPECT_FALSE(warns("0.3"));
+}
+
 TEST_F(Adaptivity, IsRefusedWithFiniteDifferences) {
   EXPECT_TRUE(ends(run("out", during + Settings{"Method=auto"}), 2,
                    {"Adaptivity/Interval", "Method = finite elements"}));
