@@ -18,7 +18,10 @@ void *open_module(const Place &place) {
   Dl_info holder{};
   std::filesystem::path file = module_name;
   if (dladdr(module_name, &holder) != 0) {
-    const auto beside = std::filesystem::path(holder.dli_fname).replace_filename(module_name);
+    std::filesystem::path folder = std::filesystem::path(holder.dli_fname).parent_path();
+    if (folder.parent_path().filename() == "glibc-hwcaps") // One module serves all processors.
+      folder = folder.parent_path().parent_path();
+    const std::filesystem::path beside = folder / module_name;
     if (std::error_code ignored; beside.is_absolute() && exists(beside, ignored))
       file = beside;
   }
