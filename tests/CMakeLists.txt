@@ -20,3 +20,16 @@ if(EMI_WITH_PYTHON)
 endif()
 add_subdirectory(runner)
 add_subdirectory(manual)
+
+# What contrib/test-with-sanitizers builds and runs: the parts' own quick tests, each program in one
+# process, and runs of every method.
+if(CMAKE_BUILD_TYPE STREQUAL Checked)
+  add_custom_target(checked_tests DEPENDS emi)
+  foreach(name input linear membrane recorder stepping fe host)
+    if(TARGET test_${name})
+      add_dependencies(checked_tests test_${name})
+      add_test(NAME Checked.${name} COMMAND test_${name} --gtest_filter=-Long*)
+      set_tests_properties(Checked.${name} PROPERTIES LABELS checked)
+    endif()
+  endforeach()
+endif()
