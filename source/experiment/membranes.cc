@@ -254,6 +254,11 @@ void Membranes::set(const std::string &name, std::span<const double> values, std
   }
 }
 
+bool Membranes::has_states() const {
+  return std::ranges::any_of(members_,
+                             [](const Member &member) { return member.model.states().size() > 1; });
+}
+
 bool Membranes::is_parameter(const std::string &name) const {
   return std::ranges::any_of(
       members_, [&](const Member &member) { return member.model.has_parameter(name); });

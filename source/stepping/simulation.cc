@@ -10,6 +10,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace emi {
@@ -130,7 +131,24 @@ bool Simulation::Parts::try_step(const Step &step) {
   coupling->accept();
   steepest = step.edge == Edge::hard ? 0 : outcome.steepest;
   last_begin = step.begin;
+  if (statistics.steps % 8 == 7)
+    watch_range();
   return true;
+}
+
+/// Far outside a model's range its gates move faster than v shows, and the step follows v alone.
+void Simulation::Parts::watch_range() {
+  constexpr double widest_range = 250; // mV
+  if (has_left_range || !schedule->is_adaptive() || !membranes.has_states())
+    return;
+  const std::span<const double> v = state.membrane(state.jump);
+  has_left_range = ranks_of(tissue).any(
+      std::ranges::any_of(v, [&](double value) { return std::abs(value) > widest_range; }));
+  if (has_left_range)
+    log.warn(fmt::format("At t = {:g} ms, v is beyond {:g} mV on a part of the membrane. Few cell "
+                         "models hold there, and the adaptive step may be several mV off. Check "
+                         "the stimulus, and check the result with a tenth of Time/Tolerance.",
+                         control->time(), widest_range));
 }
 
 double Simulation::Parts::applied_current(std::size_t point) const {
@@ -252,6 +270,7 @@ void Simulation::change_tissue(Tissue &tissue, TissueChange &change, const Secti
       interpolate_potentials(u, change.map.unknowns, tissue, time(), *next->coupling);
       copy_step_history(*parts_->control, *next->control);
       next->statistics = parts_->statistics;
+      next->has_left_range = parts_->has_left_range;
       next->last_begin = parts_->last_begin;
       next->steepest = parts_->steepest;
     }

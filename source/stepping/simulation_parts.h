@@ -34,6 +34,7 @@ struct Simulation::Parts {
 
   void attempt(const Step &step);
   bool try_step(const Step &step);
+  void watch_range();
   double applied_current(std::size_t point) const;
 
   /// A coupling for these, with the present potentials; null if the present one's factors serve.
@@ -52,6 +53,7 @@ struct Simulation::Parts {
   std::unique_ptr<Coupling> coupling;
   double steepest = 0;    ///< The largest |dv/dt| of the last step.
   double last_begin = -1; ///< Of the last step; negative before the first.
+  bool has_left_range = false;
   std::set<std::string> parameters_set_by_hand;
 };
 

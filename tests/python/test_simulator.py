@@ -220,6 +220,15 @@ class Changes(SimulatorTest):
             s.set("Membrane/Parameters/g_Na", 7)
             assert_array_equal(s.get("g_Na"), 7)
 
+    def test_a_field_that_takes_gates_out_of_their_range_is_warned_of(self):
+        for field, model, count in [(8, "hodgkin_huxley", 1), (8, "passive", 0),
+                                    (1, "hodgkin_huxley", 0)]:
+            keys = {"Boundary/Potential": f"{field} * x", "Boundary/Fixed faces": "all",
+                    "Gap junctions/Resistance": 0.001, "Membrane/Model": model}
+            with self.subTest(keys), strand(keys) as s:
+                s.advance(0.1)
+                self.assertEqual(sum("beyond 250 mV" in line for line in s.warnings), count)
+
     def test_currents_balance_over_the_membrane(self):
         with strand() as s:
             s.advance(1.5)

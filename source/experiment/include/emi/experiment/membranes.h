@@ -47,6 +47,8 @@ public:
            const Place &place, Log &log);
   /// Whether some model has a parameter of this name.
   bool is_parameter(const std::string &name) const;
+  /// Whether any model has a state beside the potential.
+  bool has_states() const;
   /// Takes the states of each point that has the same model in `old`, on the same membrane.
   void copy_states_from(const Membranes &old);
 
