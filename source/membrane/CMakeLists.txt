@@ -61,5 +61,5 @@ set_source_files_properties(kernels/compiler.cc PROPERTIES
   COMPILE_DEFINITIONS "EMI_KERNEL_FLAGS=\"${kernel_flags}\"")
 
 add_executable(membrane_kernels ${PROJECT_SOURCE_DIR}/contrib/benchmark/membrane_kernels.cc)
-target_link_libraries(membrane_kernels PRIVATE emi_membrane)
+target_link_libraries(membrane_kernels PRIVATE emi_parallel emi_membrane)
 set_target_properties(membrane_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
