@@ -57,7 +57,7 @@ public:
     bool always_write = false; ///< To Output/Directory or its default, as the program does.
     bool resume = false;       ///< From the folder's checkpoint, if it has one.
     bool replace = false;      ///< Deletes the folder's earlier results, and keeps no copy.
-    /// Saves the memory that only table("probes") and changes of keys need, and so refuses those.
+    /// Saves the memory that only table("probes") needs, and so refuses that.
     bool lean = false;
     /// Has the constructor read, discretise and check all, and leave the rest to start().
     bool check_only = false;

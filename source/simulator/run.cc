@@ -63,7 +63,6 @@ void log_times(const RunEnding &ending, const Statistics &statistics, Log &log) 
 
 Run::Run(Simulator::Input input, const Communicator &ranks, int threads, Log &log)
     : ranks_(ranks), log_(log), parameters_(read_parameters(input)), resumes_(input.resume),
-      is_lean_(input.lean),
       discretisation_(discretise(root(), take_geometry(input), ranks, threads, log)),
       simulation_(discretisation_.tissue, root(), log),
       adaptation_(discretisation_, simulation_, root(), log, repeats_),
@@ -105,8 +104,6 @@ void Run::start(const std::function<void()> &before_writing) {
   const ScopedTimer timer(ending_.output_seconds);
   const std::string resolved = parameters_.resolved();
   recorder_.open(resolved, changed_settings(parameters_), resumes_);
-  if (is_lean_)
-    discretisation_.tissue.space->end_search();
   traffic_before_ = ranks_.traffic();
   has_started_ = true;
 }

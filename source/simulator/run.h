@@ -67,7 +67,7 @@ private:
   Log repeats_;
   Stopwatch construction_;
   Parameters parameters_;
-  bool resumes_, is_lean_;
+  bool resumes_;
   /// All but the .prm files, for which the keys stand.
   InputFiles inputs_;
   std::optional<InputFiles::Watch> watch_of_construction_{std::in_place, inputs_};

@@ -70,8 +70,6 @@ Run::Change Run::prepare(const Simulator::Keys &keys) const {
   for (const auto &[key, value] : keys)
     classify(key, change.parts);
   change.parts.place.file = join(change.overrides);
-  if (is_lean_)
-    throw InputError(change.parts.place, "a lean simulator cannot change its keys.");
   return change;
 }
 

@@ -3,6 +3,7 @@
 #include "run.h"
 
 #include <emi/experiment/pulses.h>
+#include <emi/geometry/mesh_variant.h>
 #include <emi/parallel/threads.h>
 #include <emi/simulator/ranks.h>
 
@@ -10,6 +11,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace emi {
 
@@ -50,12 +52,51 @@ struct Simulator::Parts {
     }
   }
 
+  /// Does `action`, which may load a checkpoint, on the run. While that is of a slightly different
+  /// mesh, the run is made again on the other variants that Gmsh can have given.
+  template <typename Action>
+  void on_matching_mesh(const Action &action) {
+    std::exception_ptr first_refusal;
+    std::vector<std::string> variants;
+    for (std::size_t tried = 0;; ++tried) {
+      const MeshVariant variant(tried == 0 ? "" : variants[tried - 1]);
+      try {
+        if (tried > 0 || !run)
+          run.emplace(input->mesh || input->image ? *std::exchange(input, std::nullopt) : *input,
+                      ranks, ThreadScope(threads).threads(), log);
+        is_by_gmsh = is_by_gmsh || variant.is_used();
+        return action();
+      } catch (const SimilarTissue &) {
+        is_by_gmsh = is_by_gmsh || variant.is_used();
+        if (tried == 0) {
+          first_refusal = std::current_exception();
+          if (input && ranks.any(is_by_gmsh))
+            variants = MeshVariant::of_first_release();
+        }
+        if (tried == variants.size())
+          std::rethrow_exception(first_refusal);
+        log.info(fmt::format("The checkpoint's mesh differs a little, as those of release 0.1.0 "
+                             "can. Trying variant {} of {}.",
+                             tried + 1, variants.size()));
+      }
+    }
+  }
+
   /// Started, and able to go on.
   Run &running(bool is_restoring = false) {
     run->require_running(is_restoring);
-    if (!run->has_started())
-      compute(true, [&] { run->start({}); });
+    start({});
     return *run;
+  }
+
+  void start(std::function<void()> before_writing) {
+    if (run->has_started())
+      return;
+    const auto once = [&] {
+      if (before_writing)
+        std::exchange(before_writing, nullptr)();
+    };
+    compute(true, [&] { on_matching_mesh([&] { run->start(once); }); });
   }
 
   const Tissue &tissue() const { return run->discretisation().tissue; }
@@ -80,6 +121,8 @@ struct Simulator::Parts {
   const Communicator &ranks;
   int threads; ///< As asked for: with 0, each call takes the cores that are free.
   Log log;
+  std::optional<Input> input; ///< To make the run again; empty once arrays have gone into it.
+  bool is_by_gmsh = false;
   std::optional<Run> run;
   std::function<void(Simulator &)> on_step;
   bool is_advancing = false;
@@ -96,10 +139,8 @@ Simulator::Simulator(Input input) : Simulator(std::move(input), Context{}) {}
 Simulator::Simulator(Input input, const Context &context)
     : parts_(std::make_unique<Parts>(context)) {
   const bool starts = !input.check_only;
-  Parts &p = *parts_;
-  p.compute(false, [&] {
-    p.run.emplace(std::move(input), p.ranks, ThreadScope(p.threads).threads(), p.log);
-  });
+  parts_->input = std::move(input);
+  parts_->compute(false, [&] { parts_->on_matching_mesh([] {}); });
   if (starts)
     start();
 }
@@ -121,15 +162,15 @@ Simulator::~Simulator() {
 }
 
 Simulator::Parts &Simulator::parts() const {
-  if (!parts_)
-    throw std::logic_error("this simulator has been moved from.");
+  if (!parts_ || !parts_->run)
+    throw std::logic_error("this simulator has been moved from, or could not start.");
   return *parts_;
 }
 
 void Simulator::start(const std::function<void()> &before_writing) {
   Parts &p = parts();
   p.run->require_running();
-  p.compute(true, [&] { p.run->start(before_writing); });
+  p.start(before_writing);
 }
 
 void Simulator::close(const std::string &reason) {

@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <sstream>
 
 namespace emi {
 namespace {
@@ -36,6 +37,24 @@ std::string identity(const Tissue &tissue) {
   return fmt::format("{} cells, {} membrane nodes and {} unknowns (digest {:016x})",
                      tissue.cells.size(), counts.membrane_points,
                      counts.intracellular_unknowns + counts.bath_unknowns, digest);
+}
+
+void require_tissue(Archive &archive, const std::string &own) try {
+  archive.require("geometry", own, "It is from another geometry or method.");
+} catch (const InputError &refusal) {
+  const auto counts = [](const std::string &text) {
+    std::istringstream words(text);
+    std::string word;
+    double cells = 0, nodes = 0, unknowns = 0;
+    words >> cells >> word >> nodes >> word >> word >> word >> unknowns;
+    return std::pair(cells, unknowns);
+  };
+  std::string stored;
+  archive.list("geometry", stored);
+  const auto theirs = counts(stored), ours = counts(own);
+  if (theirs.first == ours.first && std::abs(theirs.second / ours.second - 1) < 0.1)
+    throw SimilarTissue(refusal);
+  throw;
 }
 
 } // namespace
@@ -245,7 +264,7 @@ void Simulation::transfer(Archive &archive, bool with_history) {
   if (first_)
     first_(archive);
   Parts &parts = *parts_;
-  archive.require("geometry", identity(parts.tissue), "It is from another geometry or method.");
+  require_tissue(archive, identity(parts.tissue));
   archive.require("models", parts.membranes.identity(parts.tissue),
                   "It is from another membrane model.");
   parts.state.transfer(archive, with_history);

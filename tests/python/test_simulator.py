@@ -10,6 +10,7 @@ import threading
 import unittest
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
@@ -445,6 +446,18 @@ class Runs(SimulatorTest):
         self.assertEqual(results.probes["time"][-1], 0.5)
         self.assertEqual(list(out.glob("previous*")), [])
         self.assertEqual((out / "mine.txt").read_text(), "kept")
+
+    @unittest.skipUnless(HAS_ELEMENTS, "needs Gmsh")
+    def test_a_checkpoint_resumes_on_the_variant_of_the_mesh_that_another_path_gave(self):
+        """Under EMI_MESH_AS, the tetrahedra are those of release 0.1.0 at that path."""
+        case = STRAND.parents[2] / "prm/morphology.prm"
+        quick = {"Time/Step": 0.02, "Output/Report": False, "Output/Field interval": 0}
+        with mock.patch.dict(os.environ, EMI_MESH_AS="/home/someone/Documents/src/emi/build/emi"):
+            emi.run(case, self.folder / "out", {**quick, "Time/End": 0.1})
+        with emi.Simulator(case, {**quick, "Time/Initial checkpoint": self.folder / "out"}) as s:
+            self.assertIn("Trying variant", s.log)
+        results = emi.run(case, self.folder / "out", {**quick, "Time/End": 0.2}, resume=True)
+        self.assertIn("Resumed at t = 0.1 ms", (results.directory / "log.txt").read_text())
 
     def test_reading_results_loads_no_solver(self):
         script = "import emi, sys; emi.Results, emi.run; assert 'emi._native' not in sys.modules"

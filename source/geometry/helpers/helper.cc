@@ -1,6 +1,7 @@
 #include "helper.h"
 
 #include <emi/base/text.h>
+#include <emi/geometry/mesh_variant.h>
 #include <emi/parallel/threads.h>
 
 #include <fmt/core.h>
@@ -57,8 +58,10 @@ fs::path find_program(Library library) {
 }
 
 /// The host's, but for threads: a helper forks, and so may have only one.
-std::vector<std::string> helper_environment() {
+std::vector<std::string> helper_environment(Library library) {
   std::vector<std::string> entries{"OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"};
+  if (const std::string path = library == Library::gmsh ? MeshVariant::use() : ""; !path.empty())
+    entries.push_back("EMI_MESH_AS=" + path); // Before the host's own, so that it wins.
   for (char **entry = environ; entry != nullptr && *entry != nullptr; ++entry)
     if (const std::string_view text = *entry; !text.starts_with("OMP_") &&
                                               !text.starts_with("GOMP_") &&
@@ -68,8 +71,8 @@ std::vector<std::string> helper_environment() {
 }
 
 /// Returns 0, or the number of the error.
-int spawn(pid_t &process, std::string program, int channel, int errors) {
-  std::vector<std::string> environment = helper_environment();
+int spawn(pid_t &process, Library library, std::string program, int channel, int errors) {
+  std::vector<std::string> environment = helper_environment(library);
   std::vector<char *> entries;
   entries.reserve(environment.size() + 1);
   for (std::string &entry : environment)
@@ -142,7 +145,7 @@ void Helper::start(const Place &place) {
   const bool is_connected = socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, channel) == 0 &&
                             pipe2(errors, O_CLOEXEC | O_NONBLOCK) == 0;
   pid_t process = 0;
-  const int error = is_connected ? spawn(process, program, channel[1], errors[1]) : errno;
+  const int error = is_connected ? spawn(process, library_, program, channel[1], errors[1]) : errno;
   close(channel[1]);
   close(errors[1]);
   if (error != 0) {

@@ -14,6 +14,12 @@ struct TissueChange;
 /// Boundary/Potential.
 void declare_simulation(Schema &root);
 
+/// Refuses a checkpoint whose tissue is not this one, but has its cells and nearly its size.
+class SimilarTissue : public InputError {
+public:
+  explicit SimilarTissue(const InputError &refusal) : InputError(refusal) {}
+};
+
 /// A tissue with its membranes and protocol, moving through time.
 class Simulation {
 public:
