@@ -16,7 +16,7 @@ import emi
 ROOT = Path(__file__).resolve().parents[2]
 CASES = {
     "8 cells, coarse": "contrib/python-examples/strand.prm",
-    "8 x 8 cells": "tests/cases/sheet.prm",
+    "5 x 5 cells": "tests/cases/sheet.prm",
     "a mesh of 8 cells": "prm/myocyte_strand.prm",
 }
 

@@ -153,7 +153,8 @@ class Myocytes(MeasureTest):
         self.warning(run, "towards -81.5 mV.*rest at -71.8 mV.*Start to 100 ms")
         for settings in {"Stimulus s/Start": 100}, {"Stimulus s/Start": 0,
                                                     "Membrane/Parameters/K_o": 5.4}:
-            self.assertEqual(self.run_case(case, settings).summary["warnings"], [])
+            run = self.run_case(case, {**settings, "Stimulus s/Period": "none"})  # Count is 1.
+            self.assertEqual(run.summary["warnings"], [])
 
     def test_an_apd_does_not_depend_on_where_the_run_started(self) -> None:
         case = FAULTS / "measures/apd90_after_checkpoint.prm"
@@ -165,7 +166,8 @@ class Myocytes(MeasureTest):
     @unittest.skipUnless(DATA, "EMI_TEST_DATA is not set")
     def test_a_premature_beat_near_the_threshold_runs_forward(self) -> None:
         case = FAULTS / "measures/s2_activation_reversed.prm"
-        model = {"Membrane/Model": Path(DATA) / "cellml/ToRORd_dynCl_endo.cellml"}
+        model = {"Membrane/Model": Path(DATA) / "cellml/ToRORd_dynCl_endo.cellml",
+                 "Stimulus s/Period": "none"}  # Count is 1.
         run = self.run_case(case, model)
         second = run.beats["upstroke"][run.beats["beat"] == 2]
         self.assertTrue((np.diff(second[5:16]) > 0).all())
