@@ -14,4 +14,13 @@ foreach(suite Interface Clients States Checkpoints Folders)
     COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_compatibility.py ${suite})
   set_tests_properties(Compatibility.${suite} PROPERTIES LABELS quick ENVIRONMENT "${environment}")
 endforeach()
-set_property(TEST Compatibility.Checkpoints APPEND PROPERTY LABELS checked)
+
+# Every method under the sanitizers. Their allocator changes the tetrahedra that Gmsh generates, so
+# the cases with those are left to the other builds.
+if(CMAKE_BUILD_TYPE STREQUAL Checked)
+  set(cases lattice image tubules primal multiplier mixed curved cut graded adaptive two_ranks)
+  list(TRANSFORM cases PREPEND -k)
+  add_test(NAME Checked.checkpoints
+    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_compatibility.py Checkpoints ${cases})
+  set_tests_properties(Checked.checkpoints PROPERTIES LABELS checked ENVIRONMENT "${environment}")
+endif()

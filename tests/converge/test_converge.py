@@ -182,7 +182,7 @@ class Use(Converge):
     def test_a_mesh_that_would_not_fit_is_not_tried(self):
         def limit():
             resource.setrlimit(resource.RLIMIT_DATA, (500_000_000, 500_000_000))
-        found = self.converge(["Geometry/Lattice/Cells=6,6,1", "Membrane/Model=passive",
+        found = self.converge(["Geometry/Lattice/Cells=9,9,1", "Membrane/Model=passive",
                                "Time/End=0.001", "Time/Step=0.001"], preexec_fn=limit)
         mesh = found["sources"]["mesh"]
         self.assertEqual((mesh["status"], mesh["folders"]), ("not varied", []))
