@@ -295,7 +295,8 @@ class LongAgreement(RankTest):
                                             BRICKS.index("subsection Probes")])
         mesh = self.write("two.msh", TWO_TETRAHEDRA)
         self.agree([4], [f"Geometry/Mesh/File={mesh}", "Geometry/Mesh/Extracellular tags=2",
-                         "Boundary/Fixed faces=none", "Time/Step=0.02"], case)
+                         "Boundary/Fixed faces=none", "Time/Step=0.02",
+                         "Gap junctions/Resistance="], case)
 
     def test_threads_within_ranks_change_no_byte(self) -> None:
         runs = [self.simulate(2, NO_FIELDS, f"threads{threads}",
