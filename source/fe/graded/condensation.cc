@@ -126,7 +126,6 @@ public:
     const DomainSpace::Located found = all_->nearest(region, point);
     return {composed(found.trace, nodes_), found.distance};
   }
-  void end_search() override { all_->end_search(); }
 
   std::size_t piece_count(Region region) const override { return all_->piece_count(region); }
 

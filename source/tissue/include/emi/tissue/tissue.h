@@ -136,8 +136,6 @@ public:
   /// A trace of one point, which interpolates u_i or u_e at `point`; nothing if it lies outside
   /// that region. A point on an interface, to rounding, lies on both sides.
   virtual std::optional<Trace> locate(Region region, const Point &point) const = 0;
-  /// Promises that locate() is called no more, so that what only it needs may be dropped.
-  virtual void end_search() {}
 
   /// A region comes in pieces, so that a large one is never held whole.
   virtual std::size_t piece_count(Region region) const = 0;
