@@ -7,6 +7,14 @@ target_link_libraries(emi_test_support PUBLIC emi_base GTest::gtest GTest::gtest
 set_source_files_properties(support/support.cc PROPERTIES COMPILE_DEFINITIONS
   "EMI_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";EMI_BINARY_DIR=\"${PROJECT_BINARY_DIR}\"")
 
+# No test writes to the user's cache, or finds a mesh that another test built.
+file(CONFIGURE OUTPUT environment.cmake @ONLY CONTENT [=[
+set(ENV{EMI_CACHE} [[@CMAKE_CURRENT_BINARY_DIR@/cache]])
+set(ENV{EMI_CACHE_SIZE} 0)
+]=])
+set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES
+  ${CMAKE_CURRENT_BINARY_DIR}/environment.cmake)
+
 foreach(part IN LISTS EMI_PARTS)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${part})
     add_subdirectory(${part})

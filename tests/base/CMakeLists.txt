@@ -1,1 +1,1 @@
-emi_tests(base SOURCES base_test.cc time_expression_test.cc USES parallel)
+emi_tests(base SOURCES base_test.cc content_cache_test.cc time_expression_test.cc USES parallel)

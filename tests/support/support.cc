@@ -16,6 +16,11 @@ std::string for_shell(const std::string &word) {
     result += c == '\'' ? std::string("'\\''") : std::string(1, c);
   return result + "'";
 }
+
+/// As tests/CMakeLists.txt does for CTest, for a test program that is started by hand.
+[[maybe_unused]] const bool spares_the_users_cache =
+    setenv("EMI_CACHE", EMI_BINARY_DIR "/tests/cache", 1) == 0 &&
+    setenv("EMI_CACHE_SIZE", "0", 1) == 0;
 } // namespace
 
 fs::path source_path(const std::string &relative) {

@@ -4,6 +4,7 @@
 #include "recent.h"
 #include "routine.h"
 
+#include <emi/base/content_cache.h>
 #include <emi/base/text.h>
 #include <emi/base/timer.h>
 
@@ -69,25 +70,6 @@ std::string toolchain_identity(const fs::path &compiler) {
       if (line.starts_with(key))
         identity += line;
   return identity;
-}
-
-/// The cache, or nothing if there is no folder that only this user can write to.
-std::optional<fs::path> cache_folder() {
-  fs::path folder = environment("EMI_CACHE");
-  if (folder.empty() && !environment("XDG_CACHE_HOME").empty())
-    folder = fs::path(environment("XDG_CACHE_HOME")) / "emi";
-  if (folder.empty() && !environment("HOME").empty())
-    folder = fs::path(environment("HOME")) / ".cache/emi";
-  if (folder.empty())
-    return std::nullopt;
-  std::error_code ignored;
-  fs::create_directories(folder, ignored);
-  folder = fs::absolute(folder) / "kernels-1";
-  mkdir(folder.c_str(), S_IRWXU);
-  struct stat status {};
-  const bool is_private = stat(folder.c_str(), &status) == 0 && S_ISDIR(status.st_mode) &&
-                          status.st_uid == geteuid() && (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
-  return is_private && access(folder.c_str(), W_OK) == 0 ? std::optional(folder) : std::nullopt;
 }
 
 class Workshop {
@@ -180,7 +162,7 @@ Code cached_or_compiled(const std::string &statements, bool &compiled) {
       fmt::format("#define EMI_LANES {}\n{}\nnamespace emi {{\nextern \"C\" {}}}\n", lanes,
                   simd_header(), kernel_definition("emi_kernel", statements));
   const std::string name = seal(toolchain_identity(compiler) + join(command) + source) + ".so";
-  const std::optional<fs::path> cache = cache_folder();
+  const std::optional<fs::path> cache = cache_folder("kernels-1");
   if (cache && is_intact(*cache / name))
     return load(*cache / name);
 
