@@ -6,8 +6,8 @@ target_include_directories(emi_suite_sparse SYSTEM INTERFACE ${SUITESPARSE_INCLU
 target_link_libraries(emi_suite_sparse INTERFACE ${UMFPACK_LIBRARY} ${CHOLMOD_LIBRARY})
 
 emi_part(linear TUNED
-  SOURCES aggregation.cc direct_solver.cc panel_structure.cc shared_levels.cc sparse_matrix.cc
-      suite_sparse.cc
+  SOURCES aggregation.cc direct_solver.cc halo_multigrid.cc panel_structure.cc shared_levels.cc
+      sparse_matrix.cc suite_sparse.cc
   HOT batch_factor.cc batch_matrix.cc conjugate_gradients.cc multigrid.cc panel_factor.cc
       sliced_matrix.cc
   USES base parallel

@@ -50,3 +50,11 @@ target_compile_options(test_assembler_ranks PRIVATE -O0)
 add_test(NAME Ranks.Assembler
   COMMAND ${MPIEXEC_EXECUTABLE} -n 3 $<TARGET_FILE:test_assembler_ranks>)
 set_tests_properties(Ranks.Assembler PROPERTIES LABELS quick TIMEOUT 600 ENVIRONMENT "${open_mpi}")
+
+add_executable(test_multigrid_ranks multigrid_ranks_test.cc)
+target_link_libraries(test_multigrid_ranks PRIVATE emi_test_support emi_fe emi_mpi)
+target_include_directories(test_multigrid_ranks PRIVATE ${PROJECT_SOURCE_DIR}/source/fe)
+target_compile_options(test_multigrid_ranks PRIVATE -O0)
+add_test(NAME Ranks.Multigrid
+  COMMAND ${MPIEXEC_EXECUTABLE} -n 3 $<TARGET_FILE:test_multigrid_ranks>)
+set_tests_properties(Ranks.Multigrid PROPERTIES LABELS quick TIMEOUT 600 ENVIRONMENT "${open_mpi}")

@@ -3,32 +3,17 @@
 #include "muelu.h"
 #include "trilinos_ml.h"
 
+#include <emi/fe/multigrid_on_ranks.h>
 #include <emi/linear/batch.h>
+#include <emi/tissue/bath_on_ranks.h>
 
 #include <algorithm>
-#include <numeric>
 #include <set>
 
 namespace emi {
 namespace {
 
-/// Completes a cycle that gives this rank's own unknowns.
-class WithGhosts final : public Preconditioner {
-public:
-  WithGhosts(std::unique_ptr<Preconditioner> cycle, Halo halo)
-      : cycle_(std::move(cycle)), halo_(std::move(halo)) {}
-
-  void apply(std::span<const float> r, std::span<float> z) override {
-    cycle_->apply(r, z);
-    halo_.update_ghosts(z.data());
-  }
-
-private:
-  std::unique_ptr<Preconditioner> cycle_;
-  Halo halo_;
-};
-
-class SharedBath final : public Bath {
+class SharedBath final : public BathOnRanks {
 public:
   SharedBath(BathShare share, const Distribution &shared, BathSolverChoice solver)
       : ranks_(shared.ranks), halo_(shared.bath_halo), own_(shared.own_bath_unknowns),
@@ -48,18 +33,19 @@ public:
 
   SparseMatrix matrix() const override { return matrix_; }
 
+  CycleOfRows multigrid() const override { return multigrid_on_ranks(ranks_); }
+
   std::unique_ptr<Preconditioner> make_preconditioner() const override {
-    return std::make_unique<WithGhosts>(
-        solver_ == BathSolverChoice::ml ? make_shared_ml(ranks_, definite_rows())
-        : solver_ == BathSolverChoice::muelu
-            ? make_muelu(ranks_, definite_rows())
-            : make_multigrid(ranks_, ml_hierarchy(ranks_, definite_rows())),
-        halo_);
+    CycleOfRows make_cycle = multigrid();
+    if (solver_ == BathSolverChoice::ml)
+      make_cycle = [&](const SparseMatrix &rows) { return make_shared_ml(ranks_, rows); };
+    if (solver_ == BathSolverChoice::muelu)
+      make_cycle = [&](const SparseMatrix &rows) { return make_muelu(ranks_, rows); };
+    return make_halo_multigrid(ranks_, definite_rows(), halo_, make_cycle);
   }
 
 private:
-  /// This rank's rows of the matrix that Bath::make_preconditioner() names, with the columns in the
-  /// order of all ranks' rows.
+  /// This rank's rows of the matrix that Bath::make_preconditioner() names.
   SparseMatrix definite_rows() const {
     SparseMatrix a = decoupled(matrix_, fixed);
     std::vector<double> last_rank;
@@ -72,15 +58,9 @@ private:
         for (std::size_t row = pockets[p].unknowns[0], k = a.start[row]; k < a.start[row + 1]; ++k)
           a.value[k] *= a.column[k] == row ? 2 : 1;
 
-    const std::vector<std::size_t> first = ranks_.offsets(own_);
-    std::vector<double> whole(size);
-    std::iota(whole.begin(), whole.end(), static_cast<double>(first[ranks_.rank()]));
-    halo_.update_ghosts(whole.data());
     a.start.resize(own_ + 1);
     a.column.resize(a.start.back());
     a.value.resize(a.start.back());
-    renumber_columns(a, first.back(),
-                     [&](Index column) { return static_cast<Index>(whole[column]); });
     return a;
   }
 
@@ -123,6 +103,12 @@ std::vector<Bath::Pocket> find_pockets(std::vector<Index> component, std::span<c
 }
 
 } // namespace
+
+CycleOfRows multigrid_on_ranks(const Communicator &ranks) {
+  return [&ranks](SparseMatrix rows) {
+    return make_multigrid(ranks, ml_hierarchy(ranks, std::move(rows)));
+  };
+}
 
 BathShare share_of_bath(BathParts parts, const Distribution &shared) {
   std::vector<float> is_fixed(parts.position.size());

@@ -11,6 +11,8 @@
 #include <ml_MultiLevelPreconditioner.h>
 #include <ml_utils.h>
 
+#include <algorithm>
+#include <cmath>
 #include <limits>
 #include <numeric>
 
@@ -39,28 +41,34 @@ std::unique_ptr<Epetra_CrsMatrix> to_epetra(const SparseMatrix &a, const Epetra_
   return matrix;
 }
 
-/// Tuned on the whole matrix of a tissue. The threshold keeps aggregates from crossing membranes,
-/// and is just under the weakest coupling in a grid of cubes, 1/32.
+/// Keeps aggregates from crossing membranes, and is just under the weakest coupling in a grid of
+/// cubes, 1/32.
+constexpr double weak_coupling = 0.03;
+/// The project's cycle solves a level of this size directly: a further one cost a tenth more
+/// iterations on a sheet of cells.
+constexpr int most_gathered_rows = 4000;
+
+/// Tuned on the whole matrix of a tissue.
 Teuchos::ParameterList ml_settings() {
   Teuchos::ParameterList list;
   ML_Epetra::SetDefaults("SA", list);
   list.set("ML output", 0);
   list.set("max levels", 12);
   list.set("aggregation: type", "Uncoupled");
-  list.set("aggregation: threshold", 0.03);
+  list.set("aggregation: threshold", weak_coupling);
   list.set("smoother: type", "Chebyshev");
   list.set("smoother: sweeps", 2);
   list.set("coarse: max size", 1000);
   return list;
 }
 
-/// For a hierarchy that the project's cycle runs. That needs none of ML's smoothers, and solves a
-/// level of this size directly: a further one cost a tenth more iterations on a sheet of cells.
-Teuchos::ParameterList hierarchy_settings() {
+/// For a hierarchy that the project's cycle runs, which needs none of ML's smoothers.
+Teuchos::ParameterList hierarchy_settings(double threshold) {
   Teuchos::ParameterList list = ml_settings();
+  list.set("aggregation: threshold", threshold);
   list.set("smoother: type", "Jacobi");
   list.set("coarse: type", "Jacobi");
-  list.set("coarse: max size", 4000);
+  list.set("coarse: max size", most_gathered_rows);
   return list;
 }
 
@@ -137,6 +145,27 @@ private:
   Epetra_Vector r_, z_;
 };
 
+/// Whether the project's smoother damps every error by itself. It covers the eigenvalues from 0.17
+/// to 1 of a matrix scaled by its rows' absolute sums, and Gershgorin's discs then hold no others.
+bool needs_no_coarse_level(const Communicator &ranks, const SparseMatrix &a) {
+  const std::size_t first = ranks.offsets(a.rows())[ranks.rank()];
+  bool is_dominant = true;
+  for (std::size_t row = 0; row < a.rows() && is_dominant; ++row) {
+    double excess = 0;
+    for (std::size_t k = a.start[row]; k < a.start[row + 1]; ++k)
+      excess += a.column[k] == first + row ? 0.7 * a.value[k] : -std::abs(a.value[k]);
+    is_dominant = excess >= 0;
+  }
+  return !ranks.any(!is_dominant);
+}
+
+/// Adds a last level of one unknown that nothing reaches, so that the one before is only smoothed.
+void end_with_smoothing(const Communicator &ranks, SharedHierarchy &hierarchy) {
+  hierarchy.prolongations.push_back(from_triplets(hierarchy.matrices.back().rows(), 1, {}));
+  const std::vector<Triplet> one(ranks.is_first() ? 1 : 0, {0, 0, 1});
+  hierarchy.matrices.push_back(from_triplets(one.size(), 1, one));
+}
+
 } // namespace
 
 std::unique_ptr<Preconditioner> make_ml(const SparseMatrix &a) {
@@ -157,11 +186,19 @@ std::unique_ptr<Preconditioner> make_shared_ml(const Communicator &ranks,
 
 SharedHierarchy ml_hierarchy(const Communicator &ranks, SparseMatrix rows) {
   SharedHierarchy hierarchy;
-  with_mpi(ranks, [&](MPI_Comm handle) {
-    const MlCycle cycle(handle, rows, hierarchy_settings());
-    hierarchy = {cycle.coarse(&ML::Amat), cycle.coarse(&ML::Pmat)};
-  });
-  hierarchy.matrices.insert(hierarchy.matrices.begin(), std::move(rows));
+  std::vector<SparseMatrix> &matrices = hierarchy.matrices;
+  matrices.push_back(std::move(rows));
+  // ML stops at a level whose couplings are all weak, however large. No rank is to gather that.
+  for (int pass = 0; pass < 3 && matrices.back().columns > most_gathered_rows; ++pass)
+    if (needs_no_coarse_level(ranks, matrices.back()))
+      end_with_smoothing(ranks, hierarchy);
+    else if (pass < 2)
+      with_mpi(ranks, [&](MPI_Comm handle) {
+        const MlCycle cycle(handle, matrices.back(),
+                            hierarchy_settings(pass == 0 ? weak_coupling : 0));
+        std::ranges::move(cycle.coarse(&ML::Amat), std::back_inserter(matrices));
+        std::ranges::move(cycle.coarse(&ML::Pmat), std::back_inserter(hierarchy.prolongations));
+      });
   return hierarchy;
 }
 
