@@ -1,6 +1,7 @@
 emi_part(coupling TUNED
   SOURCES contacts.cc coupling.cc fixed_iterations.cc jumps.cc
     preconditioners/cell_solver.cc preconditioners/distributed_multigrid.cc
+    preconditioners/gathered_bodies.cc preconditioners/shared_bodies.cc
     preconditioners/monolithic.cc preconditioners/robin_multigrid.cc preconditioners/stiff_discs.cc
   HOT history.cc krylov_coupling.cc layout.cc system.cc
     preconditioners/block_ldu.cc preconditioners/coarse_space.cc

@@ -37,15 +37,44 @@ std::vector<Contacts::Link> find_links(const Tissue &tissue) {
   return links;
 }
 
-std::vector<std::vector<Index>> find_islands(std::size_t bodies,
-                                             std::span<const std::array<Index, 2>> links) {
-  DisjointSets joined(bodies + 1); // The ground is one more body.
-  for (const auto &[inner, outer] : links)
-    joined.unite(inner, outer == Contacts::ground ? bodies : outer);
+/// Each rank joins the bodies by its own links. The ranks then tell each other only of those that
+/// this leaves afloat, which in most tissues are none.
+std::vector<std::vector<Index>> find_islands(const Tissue &tissue, const Contacts &contacts) {
+  const std::size_t ground = contacts.bodies; // One more body.
+  DisjointSets joined(ground + 1);
+  std::vector<bool> is_touched(ground + 1);
+  for (const Index k : contacts.own_links) {
+    const Contacts::Link &link = contacts.links[k];
+    const std::size_t outer = link.outer == Contacts::ground ? ground : link.outer;
+    joined.unite(link.inner, outer);
+    is_touched[link.inner] = is_touched[outer] = true;
+  }
+  const auto is_grounded = [&](Index body) { return joined.find(body) == joined.find(ground); };
 
+  const Communicator &ranks = ranks_of(tissue);
+  using Pair = std::array<Index, 2>;
+  std::vector<Pair> afloat;
+  for (Index body = 0; body < ground; ++body)
+    if (is_touched[body] && !is_grounded(body))
+      afloat.push_back({body, joined.find(body)});
+  afloat = from_bytes<Pair>(ranks.concatenate(to_bytes(afloat)));
+  for (auto pocket = static_cast<Index>(tissue.cells.size()); pocket < ground; ++pocket)
+    afloat.push_back({pocket, pocket}); // It may touch nothing.
+  std::vector<double> is_held;
+  for (const Pair &pair : afloat)
+    is_held.push_back(is_grounded(pair[0]) ? 1 : 0);
+  ranks.reduce(is_held, Communicator::Operation::max);
+
+  std::vector<bool> may_float(ground);
+  for (std::size_t k = 0; k < afloat.size(); ++k) {
+    may_float[afloat[k][0]] = true;
+    joined.unite(afloat[k][0], afloat[k][1]);
+    if (is_held[k] != 0)
+      joined.unite(afloat[k][0], ground);
+  }
   std::map<Index, std::vector<Index>> members;
-  for (Index body = 0; body < bodies; ++body)
-    if (joined.find(body) != joined.find(bodies))
+  for (Index body = 0; body < ground; ++body)
+    if (may_float[body] && !is_grounded(body))
       members[joined.find(body)].push_back(body);
   std::vector<std::vector<Index>> islands;
   for (auto &entry : members)
@@ -69,14 +98,9 @@ Contacts::Contacts(const Tissue &tissue)
                                        tissue.cells[cell].number));
 
   for (Index k = 0; k < links.size(); ++k)
-    if (owns_cell(tissue, links[k].inner)) {
+    if (owns_cell(tissue, links[k].inner))
       own_links.push_back(k);
-      all_links.push_back({links[k].inner, links[k].outer});
-    }
-  const Communicator &ranks = ranks_of(tissue);
-  first_own_link = ranks.offsets(own_links.size())[ranks.rank()];
-  all_links = from_bytes<std::array<Index, 2>>(ranks.concatenate(to_bytes(all_links)));
-  islands = find_islands(bodies, all_links);
+  islands = find_islands(tissue, *this);
 }
 
 } // namespace emi

@@ -22,9 +22,6 @@ struct Contacts {
   std::vector<Link> links;
   /// Of those, the ones that this rank answers for, since a disc between two ranks is on both.
   std::vector<Index> own_links;
-  /// The two bodies of every rank's own links, and where this rank's start among them.
-  std::vector<std::array<Index, 2>> all_links;
-  std::size_t first_own_link = 0;
   std::vector<std::vector<Index>> links_of_cell;
   /// Sets of bodies with no path to the ground, whose potential is free by a constant. Each is in
   /// ascending order.

@@ -138,10 +138,11 @@ private:
     const std::vector<Bath::Pocket> &pockets = system_.tissue.bath->pockets;
     if (pockets.empty())
       return;
-    std::vector<double> conductance(system_.contacts.bodies);
+    const std::size_t cells = system_.tissue.cells.size();
+    std::vector<double> conductance(pockets.size());
     for (const Contacts::Link &link : system_.contacts.links)
-      if (link.outer != Contacts::ground)
-        conductance[link.outer] +=
+      if (link.outer != Contacts::ground && link.outer >= cells)
+        conductance[link.outer - cells] +=
             std::reduce(problem.weight.data() + link.begin, problem.weight.data() + link.end);
     std::vector<double> inflow;
     for (const Bath::Pocket &pocket : pockets)
@@ -149,7 +150,7 @@ private:
     system_.ranks.reduce(conductance, Communicator::Operation::sum);
     system_.ranks.reduce(inflow, Communicator::Operation::sum);
     for (std::size_t k = 0; k < pockets.size(); ++k)
-      if (const double g = conductance[system_.tissue.cells.size() + k]; g > 0)
+      if (const double g = conductance[k]; g > 0)
         add_to_pocket(pockets[k], inflow[k] / g, u.bath.data());
   }
 

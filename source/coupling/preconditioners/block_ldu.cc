@@ -36,15 +36,15 @@ public:
     }
     symmetric_ = is_stiff_ = stiff_.prepare(problem);
     cells_.prepare(problem);
-    coarse_.prepare(problem.weight);
+    coarse_.prepare(problem);
   }
 
-  std::vector<double> balance(Vector<float> &r) override { return coarse_.balance(r); }
+  BodyValues balance(Vector<float> &r) override { return coarse_.balance(r); }
 
   bool keep_symmetric() override { return !std::exchange(symmetric_, true); }
 
   void apply(const Vector<float> &r, Vector<float> &z) override {
-    const std::vector<double> sums = coarse_.body_sums(r);
+    const BodyValues sums = coarse_.body_sums(r);
     solve_cells_alone(r, z);
     if (symmetric_)
       drive_bath_alone(z);

@@ -5,11 +5,17 @@
 
 #include "coarse_space.h"
 
+#include <emi/tissue/bath_on_ranks.h>
+
 #include <cassert>
 #include <numeric>
 
 namespace emi {
 namespace {
+
+/// Up to here a multigrid would gather the problem too, as its last level. Just above, on two
+/// ranks, the multigrid is already as fast as the factor, and at 16,000 bodies it halves a step.
+constexpr std::size_t most_gathered_bodies = 4000;
 
 /// The value of each link, computed on all threads.
 template <typename Body>
@@ -21,13 +27,20 @@ std::vector<double> map_links(const Contacts &contacts, const Body &body) {
   return values;
 }
 
-double link_jump(std::span<const double> constant, const Contacts::Link &link) {
-  return constant[link.inner] - (link.outer == Contacts::ground ? 0 : constant[link.outer]);
+double link_jump(const BodyValues &constant, const Contacts::Link &link) {
+  return constant[link.inner] - constant[link.outer];
+}
+
+std::unique_ptr<BodySolver> make_body_solver(const System &system) {
+  const CycleOfRows multigrid = multigrid_of(system.tissue);
+  return multigrid && system.contacts.bodies > most_gathered_bodies
+             ? make_shared_bodies(system, multigrid)
+             : make_gathered_bodies(system);
 }
 
 } // namespace
 
-CoarseSpace::CoarseSpace(System &system) : system_(system) {
+CoarseSpace::CoarseSpace(System &system) : system_(system), solver_(make_body_solver(system)) {
   if (system.tissue.symmetric)
     return;
   for (const SparseMatrix &shape : system.tissue.shapes) {
@@ -37,43 +50,21 @@ CoarseSpace::CoarseSpace(System &system) : system_(system) {
   }
 }
 
-void CoarseSpace::prepare(std::span<const double> weight) {
-  assert(weight.size() == system_.jumps.points);
-  weight_ = weight;
+void CoarseSpace::prepare(const StepProblem &problem) {
+  assert(problem.weight.size() == system_.jumps.points);
+  weight_ = problem.weight;
   const Contacts &contacts = system_.contacts;
   const std::vector<double> here = map_links(contacts, [&](const Contacts::Link &link) {
-    return std::reduce(weight.data() + link.begin, weight.data() + link.end);
+    return std::reduce(weight_.data() + link.begin, weight_.data() + link.end);
   });
-  std::vector<double> link_weight(contacts.all_links.size());
-  for (std::size_t k = 0; k < contacts.own_links.size(); ++k)
-    link_weight[contacts.first_own_link + k] = here[contacts.own_links[k]];
-  system_.ranks.reduce(link_weight, Communicator::Operation::sum);
-  if (link_weight == link_weight_)
-    return;
-  link_weight_ = std::move(link_weight);
-
-  std::vector<Triplet> entries;
-  for (std::size_t k = 0; k < contacts.all_links.size(); ++k) {
-    const auto [a, b] = contacts.all_links[k];
-    const double w = link_weight_[k];
-    entries.push_back({a, a, w});
-    if (b != Contacts::ground)
-      entries.insert(entries.end(), {{b, b, w}, {a, b, -w}, {b, a, -w}});
-  }
-  // No net current enters an island, so a leak from one body fixes its constant and carries none.
-  const double leak = *std::ranges::max_element(link_weight_);
-  for (const std::vector<Index> &island : contacts.islands)
-    entries.push_back({island.back(), island.back(), leak});
-
-  const SparseMatrix matrix = from_triplets(contacts.bodies, contacts.bodies, entries);
-  if (solver_)
-    solver_->refactorise(matrix);
-  else
-    solver_ = std::make_unique<DirectSolver>(matrix, true);
+  std::vector<double> own;
+  for (const Index k : contacts.own_links)
+    own.push_back(here[k]);
+  solver_->prepare(problem, std::move(own));
 }
 
-std::vector<double> CoarseSpace::body_sums(const Vector<float> &r) const {
-  std::vector<double> sums(system_.contacts.bodies);
+BodyValues CoarseSpace::body_sums(const Vector<float> &r) const {
+  BodyValues sums = solver_->zeros();
   system_.layout.for_batches([&](std::size_t k) {
     const Batch &batch = system_.layout.batches[k];
     const float *data = &r.cells[batch.offset];
@@ -87,16 +78,16 @@ std::vector<double> CoarseSpace::body_sums(const Vector<float> &r) const {
       lanes[0] = std::accumulate(data + whole, data + batch.size(),
                                  std::accumulate(lanes, lanes + batch_width, 0.0));
     for (std::size_t lane = 0; lane < batch.cells.size(); ++lane)
-      sums[batch.cells[lane]] = lanes[lane];
+      sums.add(batch.cells[lane], lanes[lane]);
   });
   const std::vector<Bath::Pocket> &pockets = system_.tissue.bath->pockets;
   for_tasks(pockets.size(), [&](std::size_t k) {
-    sums[system_.tissue.cells.size() + k] = pocket_sum(pockets[k], r.bath.data());
+    sums.add(system_.tissue.cells.size() + k, pocket_sum(pockets[k], r.bath.data()));
   });
   return sums;
 }
 
-void CoarseSpace::subtract_column_sums(const Vector<float> &z, std::vector<double> &sums) const {
+void CoarseSpace::subtract_column_sums(const Vector<float> &z, BodyValues &sums) const {
   system_.layout.for_batches([&](std::size_t k) {
     const Batch &batch = system_.layout.batches[k];
     const std::vector<double> &column = column_sums_[system_.layout.groups[batch.group].shape];
@@ -105,14 +96,13 @@ void CoarseSpace::subtract_column_sums(const Vector<float> &z, std::vector<doubl
       double total = 0;
       for (std::size_t i = 0; i < batch.rows; ++i)
         total += column[i] * (x[i * batch.width] - x[0]);
-      sums[batch.cells[lane]] -= total;
+      sums.add(batch.cells[lane], -total);
     }
   });
 }
 
-std::vector<double> CoarseSpace::balance(Vector<float> &r) {
-  std::vector<double> constant = body_sums(r);
-  system_.ranks.reduce(constant, Communicator::Operation::sum);
+BodyValues CoarseSpace::balance(Vector<float> &r) {
+  BodyValues constant = body_sums(r);
   solver_->solve(constant);
 
   double *flow = system_.current.data();
@@ -130,8 +120,7 @@ std::vector<double> CoarseSpace::balance(Vector<float> &r) {
   return constant;
 }
 
-std::vector<double> CoarseSpace::constants(std::vector<double> sums, const Vector<float> &z,
-                                           bool with_bath) {
+BodyValues CoarseSpace::constants(BodyValues sums, const Vector<float> &z, bool with_bath) {
   const Contacts &contacts = system_.contacts;
   const std::vector<double> flow = map_links(contacts, [&](const Contacts::Link &link) {
     // Four sums, since each addition must wait for the one before it.
@@ -144,18 +133,16 @@ std::vector<double> CoarseSpace::constants(std::vector<double> sums, const Vecto
     return totals[0] + totals[1] + totals[2] + totals[3];
   });
   for (const Index k : contacts.own_links) {
-    sums[contacts.links[k].inner] -= flow[k];
-    if (contacts.links[k].outer != Contacts::ground)
-      sums[contacts.links[k].outer] += flow[k];
+    sums.add(contacts.links[k].inner, -flow[k]);
+    sums.add(contacts.links[k].outer, flow[k]);
   }
   if (!column_sums_.empty())
     subtract_column_sums(z, sums);
-  system_.ranks.reduce(sums, Communicator::Operation::sum);
   solver_->solve(sums);
   return sums;
 }
 
-void CoarseSpace::drive_bath(std::span<const double> constant, const Vector<float> &z) {
+void CoarseSpace::drive_bath(const BodyValues &constant, const Vector<float> &z) {
   map_links(system_.contacts, [&](const Contacts::Link &link) {
     const double jump = link_jump(constant, link), *weight = weight_.data();
     double *flow = system_.current.data();

@@ -1,14 +1,13 @@
 #pragma once
 
 #include "bath_solver.h"
-
-#include <emi/linear/direct_solver.h>
+#include "body_solver.h"
 
 namespace emi {
 
-/// x += one constant for each body.
-template <typename T>
-void add_constants(const System &system, std::span<const double> constant, Vector<T> &x) {
+/// x += constant[body], for each body.
+template <typename Constants, typename T>
+void add_constants(const System &system, const Constants &constant, Vector<T> &x) {
   system.layout.for_batches([&](std::size_t k) {
     const Batch &batch = system.layout.batches[k];
     T lanes[batch_width] = {};
@@ -34,30 +33,28 @@ void add_constants(const System &system, std::span<const double> constant, Vecto
 }
 
 /// The problem restricted to one constant for each body: Zᵀ A Z, where Z holds the bodies'
-/// indicator vectors. Solving it makes the current into each body sum to zero. Every rank
-/// solves all of it.
+/// indicator vectors. Solving it makes the current into each body sum to zero.
 class CoarseSpace {
 public:
   explicit CoarseSpace(System &system);
 
-  void prepare(std::span<const double> weight);
+  void prepare(const StepProblem &problem);
 
   /// The constants that balance r. Takes their effect out of r.
-  std::vector<double> balance(Vector<float> &r);
+  BodyValues balance(Vector<float> &r);
   /// This rank's part of Zᵀ r.
-  std::vector<double> body_sums(const Vector<float> &r) const;
+  BodyValues body_sums(const Vector<float> &r) const;
   /// The constants that balance r - A z, given Zᵀ r. Unless `with_bath`, z counts as 0 in the bath.
-  std::vector<double> constants(std::vector<double> sums, const Vector<float> &z, bool with_bath);
+  BodyValues constants(BodyValues sums, const Vector<float> &z, bool with_bath);
   /// Sets the system's current to -weight · (the jump of these constants + z's value inside).
-  void drive_bath(std::span<const double> constant, const Vector<float> &z);
+  void drive_bath(const BodyValues &constant, const Vector<float> &z);
 
 private:
-  void subtract_column_sums(const Vector<float> &z, std::vector<double> &sums) const;
+  void subtract_column_sums(const Vector<float> &z, BodyValues &sums) const;
 
   System &system_;
   std::span<const double> weight_;
-  std::vector<double> link_weight_;
-  std::unique_ptr<DirectSolver> solver_;
+  std::unique_ptr<BodySolver> solver_;
   /// Of each shape, if they are not symmetric; otherwise they would be zero.
   std::vector<std::vector<double>> column_sums_;
 };

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "system.h"
+#include "body_solver.h"
 
 namespace emi {
 
@@ -12,7 +12,7 @@ public:
   virtual void prepare(const StepProblem &problem) = 0;
   /// Before the first iteration: a constant to add to each body, whose effect it takes out of r.
   /// Empty for none.
-  virtual std::vector<double> balance(Vector<float> & /*r*/) { return {}; }
+  virtual BodyValues balance(Vector<float> & /*r*/) { return {}; }
   /// Until the next prepare(), be symmetric even if that costs iterations: CG then cannot stall.
   /// Returns whether that is a change.
   virtual bool keep_symmetric() { return false; }
