@@ -41,7 +41,8 @@ foreach(benchmark adaptive_library library_mesh)
     $<TARGET_PROPERTY:emi_fe_libraries,COMPILE_DEFINITIONS>)
 endforeach()
 
-emi_tests(assembler SOURCES assembler_test.cc box_meshes.cc element_test.cc ../fd/grids.cc
+emi_tests(assembler SOURCES assembler_test.cc box_meshes.cc element_test.cc
+    mesh_stiffness_test.cc ../fd/grids.cc
   USES fe fd stepping)
 target_include_directories(test_assembler PRIVATE ${PROJECT_SOURCE_DIR}/source/fe)
 add_executable(test_assembler_ranks assembler_ranks_test.cc box_meshes.cc)
