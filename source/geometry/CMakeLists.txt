@@ -62,6 +62,13 @@ emi_part(geometry
     mesh/refinement.cc
     mesh/tags.cc
     mesh/topology.cc
+    tiles/blocks.cc
+    tiles/delaunay.cc
+    tiles/layout.cc
+    tiles/mesh_plan.cc
+    tiles/part_mesh.cc
+    tiles/sites.cc
+    tiles/slivers.cc
   USES base input parallel geometry_core
   LIBRARIES nlohmann_json::nlohmann_json pugixml::pugixml TIFF::TIFF ZLIB::ZLIB ${CMAKE_DL_LIBS})
 

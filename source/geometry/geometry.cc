@@ -89,6 +89,12 @@ std::optional<LatticePlan> plan_lattice(const Section &root, Log &log) {
   return LatticePlan(section, log);
 }
 
+std::optional<MeshPlan> plan_generated_mesh(const Section &root, Log &log) {
+  const Section section = root.subsection("Geometry");
+  chosen_kind(section); // Refuses a second kind.
+  return builders::plan_generator(section, log);
+}
+
 Geometry build_geometry(const Section &root, Log &log) {
   const Section section = root.subsection("Geometry");
   const Value refinements = section[refinements_key];

@@ -47,12 +47,13 @@ void require_tissue(Archive &archive, const std::string &own) try {
     std::string word;
     double cells = 0, nodes = 0, unknowns = 0;
     words >> cells >> word >> nodes >> word >> word >> word >> unknowns;
-    return std::pair(cells, unknowns);
+    return std::array{cells, nodes, unknowns};
   };
   std::string stored;
   archive.list("geometry", stored);
   const auto theirs = counts(stored), ours = counts(own);
-  if (theirs.first == ours.first && std::abs(theirs.second / ours.second - 1) < 0.1)
+  // Other tetrahedra between the same surfaces may have far more unknowns, or fewer.
+  if (theirs[0] == ours[0] && (theirs[1] == ours[1] || std::abs(theirs[2] / ours[2] - 1) < 0.1))
     throw SimilarTissue(refusal);
   throw;
 }

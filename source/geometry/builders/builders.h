@@ -2,6 +2,7 @@
 
 #include <emi/geometry/arrays.h>
 #include <emi/geometry/level_set.h>
+#include <emi/geometry/mesh_plan.h>
 
 /// The kinds of geometry that the program builds itself. Each function takes the Geometry section.
 namespace emi::builders {
@@ -21,6 +22,9 @@ Geometry build_bricks(const Section &geometry, Log &log);
 
 void declare_tubules(Schema &geometry);
 Geometry build_tubules(const Section &geometry, Log &log);
+
+/// Of whichever of those two is present, as plan_generated_mesh().
+std::optional<MeshPlan> plan_generator(const Section &geometry, Log &log);
 
 void declare_level_set(Schema &geometry);
 LevelSets build_level_set(const Section &geometry, Log &log);

@@ -1,12 +1,16 @@
 #include "builders.h"
 #include "grids.h"
 #include "origin.h"
+#include "tiles/layout.h"
 
+#include <emi/base/machine.h>
+#include <emi/geometry/mesh_variant.h>
 #include <emi/input/idle_keys.h>
 
 #include <fmt/core.h>
 
-#include <numeric>
+#include <cstdlib>
+#include <fstream>
 
 namespace emi::builders {
 namespace {
@@ -20,6 +24,11 @@ constexpr Key elements_key{.name = "Elements",
                            .help = "Voxels run by either method. Tetrahedra are an unstructured "
                                    "mesh of the same shape, for finite elements.",
                            .choices = "voxels|tetrahedra"};
+constexpr Key mesher_key{.name = "Mesher",
+                         .fallback = "tiles",
+                         .help =
+                             "Of tetrahedra. Gmsh makes those of release 0.1.0, and is far slower.",
+                         .choices = "tiles|gmsh"};
 
 constexpr Key spacing_key(std::string_view fallback) {
   return {.name = "Spacing",
@@ -61,27 +70,57 @@ struct Ruler {
   }
 };
 
+using tiles::Blocks;
+
 /// All bath.
-VoxelGrid empty_grid(const Point &voxels, const Ruler &ruler, std::size_t cells) {
-  require_grid_fits(voxels, sizeof(Index), "This tissue", ruler.section.place());
-  VoxelGrid grid{.origin = ruler.section[origin_key].triple(),
-                 .spacing = {ruler.spacing, ruler.spacing, ruler.spacing}};
-  std::ranges::transform(voxels, grid.size.begin(), [](double n) { return std::size_t(n); });
-  grid.domain.assign(grid.size[0] * grid.size[1] * grid.size[2], bath_domain);
-  grid.cell_numbers.resize(cells);
-  std::iota(grid.cell_numbers.begin(), grid.cell_numbers.end(), 1);
-  return grid;
+Blocks empty_tissue(const Voxels &size, const Ruler &ruler, std::size_t cells) {
+  return {size, ruler.section[origin_key].triple(), ruler.spacing, cells};
 }
 
-void paint(VoxelGrid &grid, const Voxels &low, const Voxels &size, Index domain) {
-  for (std::int64_t k = low[2]; k < low[2] + size[2]; ++k)
-    for (std::int64_t j = low[1]; j < low[1] + size[1]; ++j)
-      std::fill_n(&grid.domain[low[0] + grid.size[0] * (j + grid.size[1] * k)], size[0], domain);
+/// What a generator has drawn, before it becomes voxels or tetrahedra.
+struct Drawing {
+  Section section;
+  Blocks blocks;
+  tiles::Tiling tiling;
+  Random random;
+};
+
+MeshPlan plan_of(Drawing drawing, ElementType type) {
+  const Place place = drawing.section.place();
+  drawing.tiling.seed = drawing.section[seed_key].integer();
+  return {std::make_shared<tiles::Layout>(std::move(drawing.blocks), drawing.tiling, place), type,
+          place};
 }
 
-Geometry finish(VoxelGrid grid, const Section &geometry, const Section &kind, Random &random) {
+bool is_record_of_run(const std::filesystem::path &file) {
+  std::string line;
+  if (std::error_code unknown; is_regular_file(file, unknown))
+    std::getline(std::ifstream(file), line);
+  return line.starts_with("# Every value that the run used.");
+}
+
+/// Release 0.1.0 had no Mesher but Gmsh, so its checkpoints need that, and so does a parameters.prm
+/// without the key. The default is then left unread, and this run's parameters.prm lacks it too.
+bool is_meshed_by_gmsh(const Section &kind) {
+  const char *path = std::getenv("EMI_MESH_AS");
+  const bool is_variant = !MeshVariant::use().empty() || (path != nullptr && *path != '\0');
+  const Value mesher = kind[mesher_key];
+  // Value::is_set() would turn the default into a comment in parameters.prm.
+  const bool is_default = mesher.place().text() == kind.place().text();
+  if (is_default && (is_variant || is_record_of_run(kind[elements_key].place().file)))
+    return true;
+  return mesher.is("gmsh") || is_variant;
+}
+
+Geometry finish(Drawing drawing, const Section &geometry) {
+  const Section kind = drawing.section;
+  if (kind[elements_key].is("tetrahedra") && !is_meshed_by_gmsh(kind))
+    return {plan_of(std::move(drawing), ElementType::tetrahedron).whole()};
+  const auto [x, y, z] = drawing.blocks.size;
+  require_grid_fits({1.0 * x, 1.0 * y, 1.0 * z}, sizeof(Index), "This tissue", kind.place());
+  VoxelGrid grid = to_voxels(drawing.blocks);
   if (kind[elements_key].is("tetrahedra"))
-    return {to_tetrahedra(grid, random, kind.place())};
+    return {to_tetrahedra(grid, drawing.random, kind.place())};
   return refined_geometry(std::move(grid), geometry);
 }
 
@@ -116,6 +155,8 @@ constexpr Key probability_key{.name = "Contact probability",
                               .range = {.low = 0, .high = 1}};
 constexpr Key margin_key = size_key("Margin", "12", "Bath around the tissue.");
 constexpr Key grid_key = spacing_key("4");
+/// Of its blocks and their search tree.
+constexpr double bytes_per_cell = 400;
 
 struct Sizes {
   Voxels cells, body, margin;
@@ -200,21 +241,21 @@ std::vector<Row> lay_rows(const Sizes &s, Random &random) {
   return rows;
 }
 
-void paint_row(VoxelGrid &grid, const Row &row, const Sizes &s) {
+void paint_row(Blocks &blocks, const Row &row, const Sizes &s) {
   const std::int64_t lower = s.body[1] / 2, y = row.corner[1], z = row.corner[2];
   for (Index c = 0; c < s.cells[0]; ++c) {
-    paint(grid, {row.ends[c], y, z}, {row.ends[c + 1] - row.ends[c], lower, s.body[2]},
-          row.first_domain + c);
-    paint(grid, {row.stepped_ends[c], y + lower, z},
-          {row.stepped_ends[c + 1] - row.stepped_ends[c], s.body[1] - lower, s.body[2]},
-          row.first_domain + c);
+    blocks.paint({row.ends[c], y, z}, {row.ends[c + 1] - row.ends[c], lower, s.body[2]},
+                 row.first_domain + c);
+    blocks.paint({row.stepped_ends[c], y + lower, z},
+                 {row.stepped_ends[c + 1] - row.stepped_ends[c], s.body[1] - lower, s.body[2]},
+                 row.first_domain + c);
   }
 }
 
 /// Bridges from `row` to the next along `axis`, in the middle of each overlap that has room for
 /// one. Returns their number.
-std::size_t paint_bridges(VoxelGrid &grid, const Row &row, const Row &next, int axis,
-                          const Sizes &s, Random &random) {
+std::size_t paint_bridges(Blocks &blocks, const Row &row, const Row &next, int axis, const Sizes &s,
+                          Random &random) {
   std::size_t bridges = 0;
   for (Index a = 0, b = 0; a < s.cells[0] && b < s.cells[0];) {
     const std::int64_t from = std::max(row.full_from(a), next.full_from(b)),
@@ -225,12 +266,70 @@ std::size_t paint_bridges(VoxelGrid &grid, const Row &row, const Row &next, int 
       low[axis] += s.body[axis];
       low[3 - axis] += (s.body[3 - axis] - s.contact) / 2;
       size[axis] = s.gap;
-      paint(grid, low, size, row.first_domain + a);
+      blocks.paint(low, size, row.first_domain + a);
       ++bridges;
     }
     ++(row.full_to(a) < next.full_to(b) ? a : b);
   }
   return bridges;
+}
+
+/// About one tile for each cell, with its walls in the sides of the rows. Small cells share one.
+tiles::Tiling tiling_of(const Sizes &s) {
+  constexpr std::int64_t least_side = 5;
+  tiles::Tiling tiling;
+  for (int axis = 0; axis < 3; ++axis) {
+    const std::int64_t pitch = s.body[axis] + (axis == 0 ? 0 : s.gap);
+    const std::int64_t step = (least_side + pitch - 1) / pitch;
+    for (std::int64_t k = step; k + step <= s.cells[axis]; k += step)
+      tiling.cuts[axis].push_back(s.margin[axis] + k * pitch);
+  }
+  if (s.cells[1] * s.cells[2] > 1)
+    tiling.reach = std::max(tiling.reach, s.gap / 2);
+  return tiling;
+}
+
+Drawing draw(const Section &geometry, Log &log, bool is_built_whole) {
+  const Section section = geometry.subsection(name);
+  const Ruler ruler{section, section[grid_key].number()};
+  const Sizes s = read_sizes(ruler);
+  warn_of_idle_keys(section, s, log);
+  Point voxels{};
+  for (int a = 0; a < 3; ++a)
+    voxels[a] = 2.0 * s.margin[a] + 1.0 * s.cells[a] * s.body[a] +
+                (a == 0 ? 0.0 : (s.cells[a] - 1.0) * s.gap);
+  if (is_built_whole)
+    require_grid_fits(voxels, sizeof(Index), "This tissue", section.place());
+  const double cells = 1.0 * s.cells[0] * s.cells[1] * s.cells[2];
+  require_memory(bytes_per_cell * cells, fmt::format("A tissue of {:g} cells", cells),
+                 section.place());
+
+  Random random(section[seed_key].integer());
+  const std::vector<Row> rows = lay_rows(s, random);
+  voxels[0] = 0;
+  for (const Row &row : rows)
+    voxels[0] = std::max<double>(voxels[0], row.ends.back() + s.margin[0]);
+  Voxels size{};
+  std::ranges::copy(voxels, size.begin());
+  Blocks blocks = empty_tissue(size, ruler, rows.size() * s.cells[0]);
+
+  const auto rows_along_y = static_cast<std::size_t>(s.cells[1]);
+  std::size_t bridges = 0;
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    paint_row(blocks, rows[r], s);
+    if (s.gap > 0 && (r + 1) % rows_along_y != 0)
+      bridges += paint_bridges(blocks, rows[r], rows[r + 1], 1, s, random);
+    if (s.gap > 0 && r + rows_along_y < rows.size())
+      bridges += paint_bridges(blocks, rows[r], rows[r + rows_along_y], 2, s, random);
+  }
+  const Point box = ruler.spacing * voxels;
+  log.info(
+      fmt::format("Bricks: {} cells with {} lateral contacts, in a box of {:g} x {:g} x {:g} um",
+                  blocks.cells, bridges, box[0], box[1], box[2]));
+  tiles::Tiling tiling = tiling_of(s);
+  // A short row may end before the last cut.
+  std::erase_if(tiling.cuts[0], [&](std::int64_t x) { return x + s.body[0] / 2 >= size[0]; });
+  return {section, std::move(blocks), std::move(tiling), random};
 }
 
 } // namespace bricks
@@ -260,7 +359,7 @@ std::vector<std::int64_t> starts(std::int64_t side, std::int64_t period, std::in
 }
 
 /// Returns their number.
-std::size_t carve(VoxelGrid &grid, const Ruler &ruler, Random &random) {
+std::size_t carve(Blocks &blocks, const Ruler &ruler, Random &random) {
   const Voxels body = ruler.three(body_key), margin = ruler.three(margin_key);
   const std::int64_t sarcomere = ruler.one(sarcomere_key), pitch = ruler.one(pitch_key),
                      width = ruler.one(width_key), depth = ruler.one(depth_key);
@@ -283,10 +382,30 @@ std::size_t carve(VoxelGrid &grid, const Ruler &ruler, Random &random) {
             low[axis] += start;
             low[3 - axis] += across;
             size[axis] = depth;
-            paint(grid, low, size, bath_domain);
+            blocks.paint(low, size, bath_domain);
             ++count;
           }
   return count;
+}
+
+Drawing draw(const Section &geometry, Log &log) {
+  const Section section = geometry.subsection(name);
+  const Ruler ruler{section, section[grid_key].number()};
+  const Voxels body = ruler.three(body_key), margin = ruler.three(margin_key);
+  const auto extent = [&](int axis) { return body[axis] + 2 * margin[axis]; };
+  require_grid_fits({1.0 * extent(0), 1.0 * extent(1), 1.0 * extent(2)}, sizeof(Index),
+                    "This tissue", section.place());
+  Blocks blocks = empty_tissue({extent(0), extent(1), extent(2)}, ruler, 1);
+  blocks.paint(margin, body, 1);
+  Random random(section[seed_key].integer());
+  const double probability = section[probability_key].number();
+  if (probability == 0)
+    warn_of_no_effect(section, {sarcomere_key, pitch_key, width_key, depth_key},
+                      "Tubule probability is 0", log);
+  if (probability == 0 || probability == 1)
+    warn_of_idle_seed(section, log);
+  log.info(fmt::format("Tubular myocyte: {} T-tubules", carve(blocks, ruler, random)));
+  return {section, std::move(blocks), {}, random};
 }
 
 } // namespace tubules
@@ -297,68 +416,38 @@ void declare_bricks(Schema &geometry) {
   using namespace bricks;
   geometry.subsection(name, "Myocytes of random lengths, laid like bricks.")
       .add({cells_key, body_key, spread_key, step_key, gap_key, contact_key, probability_key,
-            margin_key, origin_key, grid_key, seed_key, elements_key});
+            margin_key, origin_key, grid_key, seed_key, elements_key, mesher_key});
 }
 
 Geometry build_bricks(const Section &geometry, Log &log) {
-  using namespace bricks;
-  const Section section = geometry.subsection(name);
-  const Ruler ruler{section, section[grid_key].number()};
-  const Sizes s = read_sizes(ruler);
-  warn_of_idle_keys(section, s, log);
-  Point voxels{};
-  for (int a = 0; a < 3; ++a)
-    voxels[a] = 2.0 * s.margin[a] + 1.0 * s.cells[a] * s.body[a] +
-                (a == 0 ? 0.0 : (s.cells[a] - 1.0) * s.gap);
-  require_grid_fits(voxels, sizeof(Index), "This tissue", section.place());
-
-  Random random(section[seed_key].integer());
-  const std::vector<Row> rows = lay_rows(s, random);
-  voxels[0] = 0;
-  for (const Row &row : rows)
-    voxels[0] = std::max<double>(voxels[0], row.ends.back() + s.margin[0]);
-  VoxelGrid grid = empty_grid(voxels, ruler, rows.size() * s.cells[0]);
-
-  const auto rows_along_y = static_cast<std::size_t>(s.cells[1]);
-  std::size_t bridges = 0;
-  for (std::size_t r = 0; r < rows.size(); ++r) {
-    paint_row(grid, rows[r], s);
-    if (s.gap > 0 && (r + 1) % rows_along_y != 0)
-      bridges += paint_bridges(grid, rows[r], rows[r + 1], 1, s, random);
-    if (s.gap > 0 && r + rows_along_y < rows.size())
-      bridges += paint_bridges(grid, rows[r], rows[r + rows_along_y], 2, s, random);
-  }
-  const Point box = ruler.spacing * voxels;
-  log.info(
-      fmt::format("Bricks: {} cells with {} lateral contacts, in a box of {:g} x {:g} x {:g} um",
-                  grid.cell_numbers.size(), bridges, box[0], box[1], box[2]));
-  return finish(std::move(grid), geometry, section, random);
+  return finish(bricks::draw(geometry, log, true), geometry);
 }
 
 void declare_tubules(Schema &geometry) {
   using namespace tubules;
   geometry.subsection(name, "One myocyte, with T-tubules that enter from its four long sides.")
       .add({body_key, sarcomere_key, pitch_key, width_key, depth_key, probability_key, margin_key,
-            origin_key, grid_key, seed_key, elements_key});
+            origin_key, grid_key, seed_key, elements_key, mesher_key});
 }
 
 Geometry build_tubules(const Section &geometry, Log &log) {
-  using namespace tubules;
-  const Section section = geometry.subsection(name);
-  const Ruler ruler{section, section[grid_key].number()};
-  const Voxels body = ruler.three(body_key), margin = ruler.three(margin_key);
-  const auto extent = [&](int axis) { return body[axis] + 2.0 * margin[axis]; };
-  VoxelGrid grid = empty_grid({extent(0), extent(1), extent(2)}, ruler, 1);
-  paint(grid, margin, body, 1);
-  Random random(section[seed_key].integer());
-  const double probability = section[probability_key].number();
-  if (probability == 0)
-    warn_of_no_effect(section, {sarcomere_key, pitch_key, width_key, depth_key},
-                      "Tubule probability is 0", log);
-  if (probability == 0 || probability == 1)
-    warn_of_idle_seed(section, log);
-  log.info(fmt::format("Tubular myocyte: {} T-tubules", carve(grid, ruler, random)));
-  return finish(std::move(grid), geometry, section, random);
+  return finish(tubules::draw(geometry, log), geometry);
+}
+
+std::optional<MeshPlan> plan_generator(const Section &geometry, Log &log) {
+  const bool is_bricks = geometry.subsection(bricks::name).is_present();
+  const Section kind = geometry.subsection(is_bricks ? bricks::name : tubules::name);
+  if (!kind.is_present())
+    return std::nullopt;
+  const bool is_voxels = kind[elements_key].is("voxels");
+  const auto refinements = geometry[refinements_key].integer();
+  if (!is_voxels && (refinements > 0 || is_meshed_by_gmsh(kind)))
+    return std::nullopt;
+  Drawing drawing = is_bricks ? bricks::draw(geometry, log, false) : tubules::draw(geometry, log);
+  for (int r = 0; r < refinements; ++r)
+    refine(drawing.blocks, drawing.tiling);
+  return plan_of(std::move(drawing),
+                 is_voxels ? ElementType::hexahedron : ElementType::tetrahedron);
 }
 
 } // namespace emi::builders

@@ -1,7 +1,7 @@
 find_package(TIFF REQUIRED)
 find_package(ZLIB REQUIRED)
 
-set(sources arrays_test.cc fixture.cc image_axes_test.cc voxels_test.cc)
+set(sources arrays_test.cc fixture.cc image_axes_test.cc mesh_plan_test.cc voxels_test.cc)
 if(EMI_WITH_DEAL_II)
   list(APPEND sources meshed_test.cc)
 endif()

@@ -35,6 +35,26 @@ TEST_F(BrickTetrahedra, HaveTheVolumesAndAreasOfTheVoxels) {
     EXPECT_NEAR(mesh.volume.at(cell), volume, 1e-9 * volume);
 }
 
+TEST_F(BrickTetrahedra, AreThoseOfGmshInARecordOfARunThatNamesNoMesher) {
+  const auto run = [&](const std::string &text) {
+    Schema schema;
+    declare_geometry(schema);
+    const Parameters parameters = Parameters::from_file(schema, write("a.prm", text));
+    const auto nodes = std::get<TaggedMesh>(build_geometry(parameters.root(), log).shape).nodes;
+    return std::pair(nodes, parameters.resolved());
+  };
+  const std::string start =
+      "subsection Geometry\nsubsection Bricks\nset Cells = 1\nset Elements = tetrahedra\n";
+  const auto [own, record] = run(start + "end\nend\n");
+  const auto gmsh = run(start + "set Mesher = gmsh\nend\nend\n").first;
+  EXPECT_FALSE(own == gmsh);
+  EXPECT_TRUE(run(record).first == own);
+  const std::string line = "set Mesher = tiles";
+  const auto [old, repeated] = run(std::string(record).erase(record.find(line), line.size()));
+  EXPECT_TRUE(old == gmsh);
+  EXPECT_TRUE(run(repeated).first == gmsh);
+}
+
 struct Vti : Builder {
   Vti() : Builder("Image") {}
 
