@@ -33,7 +33,7 @@ Progress::Progress(bool quiet, const Communicator &ranks)
       has_bar_(!quiet && is_terminal() && ranks.size() == 1) {}
 
 void Progress::print(bool is_warning, const std::string &line) {
-  if (!speaks_ || bar_shows_line_)
+  if (!speaks_ || bar_shows_line_ || (has_bar_ && !line.empty() && line == status_))
     return;
   erase_bar();
   print_line({is_warning ? Log::Level::warning : Log::Level::info, line}, is_quiet_);
@@ -47,6 +47,7 @@ void Progress::start(std::size_t cells, double time) {
   older_ = newer_ = logged_ = {.time = time};
   cells_ = std::max<std::size_t>(cells, 1);
   watch_ = {};
+  erase_bar();
 }
 
 void Progress::update(Simulator &simulator) {
@@ -89,7 +90,19 @@ void Progress::draw_bar(double fraction, const std::string &status) {
   std::string bar(static_cast<std::size_t>(std::min(fraction, 1.0) * static_cast<double>(width)),
                   '#');
   bar.resize(width, '.');
-  std::printf("\r%s\033[K", ("[" + bar + "] " + status).substr(0, columns - 1).c_str());
+  draw_line("[" + bar + "] " + status);
+}
+
+void Progress::show_status(const std::string &text) {
+  status_ = text;
+  if (has_bar_ && watch_.seconds() > drawn_.seconds + seconds_between_bars) {
+    draw_line(text);
+    drawn_.seconds = watch_.seconds();
+  }
+}
+
+void Progress::draw_line(const std::string &line) {
+  std::printf("\r%s\033[K", line.substr(0, terminal_width() - 1).c_str());
   std::fflush(stdout);
   bar_is_drawn_ = true;
 }

@@ -1,12 +1,14 @@
 #pragma once
 
+#include <emi/base/status.h>
 #include <emi/base/timer.h>
 #include <emi/parallel/communicator.h>
 #include <emi/simulator.h>
 
 namespace emi {
 
-/// Prints a run's log, and under it a progress bar if standard output is a terminal.
+/// Prints a run's log, and under it, if standard output is a terminal, what the mesher is at or a
+/// progress bar.
 class Progress {
 public:
   /// Only the first rank prints.
@@ -28,6 +30,8 @@ private:
 
   std::string status(const Sample &now, double end_time) const;
   void draw_bar(double fraction, const std::string &status);
+  void draw_line(const std::string &line);
+  void show_status(const std::string &text);
   void erase_bar();
 
   bool is_quiet_, speaks_, has_bar_, bar_is_drawn_ = false, bar_shows_line_ = false;
@@ -36,6 +40,8 @@ private:
   Sample logged_, drawn_;
   /// The speed is taken since `older_`, as an adaptive step changes it along the run.
   Sample older_, newer_;
+  std::string status_;
+  StatusListener listener_{[this](const std::string &text) { show_status(text); }};
 };
 
 /// "0.31 s", "4 min 05 s", "2 h 10 min"

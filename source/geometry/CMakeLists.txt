@@ -69,6 +69,9 @@ emi_part(geometry
     tiles/part_mesh.cc
     tiles/sites.cc
     tiles/slivers.cc
+    reuse/records.cc
+    reuse/reuse.cc
+    reuse/sources.cc
   USES base input parallel geometry_core
   LIBRARIES nlohmann_json::nlohmann_json pugixml::pugixml TIFF::TIFF ZLIB::ZLIB ${CMAKE_DL_LIBS})
 

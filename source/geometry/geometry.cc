@@ -4,6 +4,7 @@
 #include "builders/builders.h"
 #include "formats/mesh_arrays.h"
 #include "mesh/mending.h"
+#include "reuse/reuse.h"
 
 #include <emi/base/text.h>
 #include <emi/geometry/lattice.h>
@@ -73,6 +74,23 @@ Geometry with_refined_mesh(Geometry geometry, int times, const Place &place, Log
   return geometry;
 }
 
+Geometry build_or_reuse(const Section &root, Log &log, KeptMesh *kept) {
+  const Section section = root.subsection("Geometry");
+  const Value refinements = section[refinements_key];
+  const auto times = static_cast<int>(refinements.integer());
+  const Kind &kind = chosen_kind(section);
+  if (kind.build == build_lattice) { // It is built faster than it could be read.
+    if (kept != nullptr)
+      *kept = {};
+    return with_refined_mesh(build_lattice(section, log), times, refinements.place(), log);
+  }
+  const reuse::Builder builder{
+      [](const Section &geometry, Log &own) { return chosen_kind(geometry).build(geometry, own); },
+      kind.name == "Mesh"};
+  return with_refined_mesh(reuse_or_build(builder, section, log, kept), times, refinements.place(),
+                           log);
+}
+
 } // namespace
 
 void declare_geometry(Schema &root) {
@@ -96,11 +114,11 @@ std::optional<MeshPlan> plan_generated_mesh(const Section &root, Log &log) {
 }
 
 Geometry build_geometry(const Section &root, Log &log) {
-  const Section section = root.subsection("Geometry");
-  const Value refinements = section[refinements_key];
-  const auto times = static_cast<int>(refinements.integer());
-  return with_refined_mesh(chosen_kind(section).build(section, log), times, refinements.place(),
-                           log);
+  return build_or_reuse(root, log, nullptr);
+}
+
+Geometry build_geometry(const Section &root, Log &log, KeptMesh &kept) {
+  return build_or_reuse(root, log, &kept);
 }
 
 Geometry build_geometry(const GeometryArrays &arrays, const Section &root, Log &log) {

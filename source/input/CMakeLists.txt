@@ -1,1 +1,2 @@
-emi_part(input SOURCES parameters.cc prm_reader.cc schema.cc table.cc value.cc USES base)
+emi_part(input SOURCES key_uses.cc parameters.cc prm_reader.cc schema.cc table.cc value.cc
+  USES base)

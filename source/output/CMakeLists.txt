@@ -14,6 +14,7 @@ emi_part(output
     stored_run.cc
     summary.cc
     checkpoint/checkpoint_file.cc
+    checkpoint/checkpoint_mesh.cc
     checkpoint/checkpoints.cc
     checkpoint/input_record.cc
     compare/compare.cc

@@ -47,6 +47,7 @@ bool is_frame(const std::string &name, std::size_t first) {
 std::vector<std::string> result_files(const fs::path &directory) {
   // Checkpoints go first, so that a move that is cut short leaves nothing to resume from.
   std::vector<std::string> names(std::rbegin(checkpoint_files), std::rend(checkpoint_files));
+  names.emplace_back(checkpoint_mesh_file);
   std::ranges::copy(frame_files(directory, 0), std::back_inserter(names));
   for (const Region region : all_regions)
     names.push_back(series_file(region));

@@ -248,10 +248,7 @@ void ResultFolder::close(const RunEnding &ending) {
 }
 
 bool ResultFolder::has_checkpoint() const {
-  return std::ranges::any_of(checkpoint_files, [&](const char *name) {
-    std::error_code unreadable;
-    return fs::exists(directory_ / name, unreadable);
-  });
+  return holds_checkpoint(directory_);
 }
 
 } // namespace emi

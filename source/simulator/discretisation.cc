@@ -53,7 +53,10 @@ Discretisation discretise(const Section &root, const GeometrySource &source,
   const auto build = [&] {
     if (built)
       return *std::exchange(built, std::nullopt);
-    return source.build ? source.build(root, log) : build_geometry(root, log);
+    if (source.build)
+      return source.build(root, log);
+    return source.kept != nullptr ? build_geometry(root, log, *source.kept)
+                                  : build_geometry(root, log);
   };
   // Ranks would take the lattice and never call build(), which refuses it beside arrays.
   if (source.build && root.subsection("Geometry").subsection("Lattice").is_present())

@@ -24,7 +24,7 @@ Parameters read_parameters(const Simulator::Input &input) {
   return parameters;
 }
 
-GeometrySource take_geometry(Simulator::Input &input) {
+GeometrySource take_geometry(Simulator::Input &input, KeptMesh *kept) {
   if (input.mesh && input.image)
     throw InputError({}, "both a mesh and an image are given. Keep one of them.");
   std::shared_ptr<GeometryArrays> arrays;
@@ -41,10 +41,14 @@ GeometrySource take_geometry(Simulator::Input &input) {
     arrays = std::make_shared<GeometryArrays>(
         ImageArray{std::move(input.image->shape), std::move(input.image->labels)});
   } else {
-    return {};
+    return {.kept = kept};
   }
   return {[arrays](const Section &root, Log &log) { return build_geometry(*arrays, root, log); },
           input.mesh ? GeometryForm::mesh : GeometryForm::voxels};
+}
+
+bool writes_folder(const Simulator::Input &input) {
+  return input.always_write || !input.output.empty();
 }
 
 std::filesystem::path default_directory(const Simulator::Input &input) {

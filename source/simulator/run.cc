@@ -63,14 +63,17 @@ void log_times(const RunEnding &ending, const Statistics &statistics, Log &log) 
 
 Run::Run(Simulator::Input input, const Communicator &ranks, int threads, Log &log)
     : ranks_(ranks), log_(log), parameters_(read_parameters(input)), resumes_(input.resume),
-      discretisation_(discretise(root(), take_geometry(input), ranks, threads, log)),
+      checkpoint_mesh_(root(), writes_folder(input) ? default_directory(input) : "", resumes_,
+                       ranks, log),
+      discretisation_(
+          discretise(root(), take_geometry(input, checkpoint_mesh_.mesh()), ranks, threads, log)),
       simulation_(discretisation_.tissue, root(), log),
       adaptation_(discretisation_, simulation_, root(), log, repeats_),
       recorder_(discretisation_.tissue, simulation_, root(),
                 {std::string(discretisation_.method->name), default_directory(input),
                  discretisation_.lattice_cells, threads, &inputs_},
                 log,
-                {.writes_folder = input.always_write || !input.output.empty(),
+                {.writes_folder = writes_folder(input),
                  .keeps_probes = !input.lean,
                  .replaces_earlier = input.replace}) {
   watch_of_construction_.reset();
@@ -106,6 +109,7 @@ void Run::start(const std::function<void()> &before_writing) {
   recorder_.open(resolved, changed_settings(parameters_), resumes_);
   traffic_before_ = ranks_.traffic();
   has_started_ = true;
+  checkpoint_mesh_.write();
 }
 
 bool Run::has_reached(double time) const {

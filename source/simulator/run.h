@@ -2,6 +2,7 @@
 
 #include <emi/base/input_files.h>
 #include <emi/base/timer.h>
+#include <emi/output/checkpoint_mesh.h>
 #include <emi/parallel/memory_archive.h>
 #include <emi/simulator.h>
 #include <emi/simulator/adaptation.h>
@@ -71,6 +72,7 @@ private:
   /// All but the .prm files, for which the keys stand.
   InputFiles inputs_;
   std::optional<InputFiles::Watch> watch_of_construction_{std::in_place, inputs_};
+  CheckpointMesh checkpoint_mesh_;
   Discretisation discretisation_;
   Simulation simulation_;
   Adaptation adaptation_;

@@ -5,4 +5,5 @@ if(EMI_WITH_DEAL_II)
   find_package(nlohmann_json REQUIRED)
   emi_tests(mesh_files SOURCES helpers_test.cc mesh_files_test.cc USES geometry
     LIBRARIES nlohmann_json::nlohmann_json)
+  emi_tests(reuse SOURCES reuse_test.cc USES geometry)
 endif()

@@ -1,4 +1,5 @@
 #include "case.h"
+#include "progress.h"
 
 #include <emi/geometry/geometry.h>
 #include <emi/geometry/mesh_file.h>
@@ -16,8 +17,10 @@ int mesh_build_command(const MeshBuildOptions &options) {
   if (is_mesh_source(root.subsection("Geometry"), options.output))
     throw InputError({options.output.string()},
                      "The geometry is read from this file. Write the mesh under another name.");
+  Progress progress(false, one_process());
   Log log;
-  print_log(log);
+  log.listen(
+      [&](const Log::Line &line) { progress.print(line.level == Log::Level::warning, line.text); });
   Geometry geometry = build_geometry(root, log);
   if (const auto *grid = std::get_if<VoxelGrid>(&geometry.shape))
     geometry.shape = to_hexahedra(*grid);

@@ -6,9 +6,13 @@ set(HDF5_PREFER_PARALLEL ON) # The flavour that deal.II needs anyway.
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(MPI REQUIRED COMPONENTS C)
 
-add_library(emi_serve STATIC serve.cc)
+add_library(emi_serve STATIC lookups.cc serve.cc)
 target_include_directories(emi_serve PUBLIC ..)
-target_link_libraries(emi_serve PUBLIC emi_geometry_core PRIVATE ${SECCOMP_LIBRARY})
+target_link_libraries(emi_serve PUBLIC emi_geometry_core PRIVATE ${SECCOMP_LIBRARY} ${CMAKE_DL_LIBS})
+# The libraries are to call the stand-ins of lookups.cc.
+foreach(function access fopen fopen64 getenv open stat)
+  target_link_options(emi_serve INTERFACE LINKER:--export-dynamic-symbol=${function})
+endforeach()
 
 function(emi_helper name)
   cmake_parse_arguments(HELPER "" "" "SOURCES;LIBRARIES" ${ARGN})
@@ -21,7 +25,8 @@ function(emi_helper name)
   install(TARGETS emi-${name} DESTINATION ${helper_folder} COMPONENT helpers)
 endfunction()
 
-emi_helper(gmsh SOURCES gmsh_files.cc gmsh_mesher.cc gmsh_model.cc last_line.cc own_name.cc
+emi_helper(gmsh
+  SOURCES gmsh_files.cc gmsh_mesher.cc gmsh_model.cc gmsh_stages.cc last_line.cc own_name.cc
   LIBRARIES ${GMSH_LIBRARY} ${CMAKE_DL_LIBS})
 emi_helper(vtk SOURCES vtk_image.cc vtk_mesh.cc LIBRARIES VTK::IOLegacy VTK::IOXML)
 emi_helper(hdf5 LIBRARIES ${HDF5_C_LIBRARIES})

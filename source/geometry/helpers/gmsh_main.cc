@@ -1,4 +1,5 @@
 #include "gmsh_jobs.h"
+#include "lookups.h"
 #include "serve.h"
 
 #include <gmsh.h>
@@ -18,6 +19,7 @@ RawMesh in_session(const Work &work, bool keeps_environment = false) {
   gmsh::option::setNumber("General.Terminal", 0);
   // More threads would make the mesh differ from run to run.
   gmsh::option::setNumber("General.NumThreads", 1);
+  start_noting(); // What Gmsh looks at as it starts, such as PATH, decides nothing.
   try {
     return work();
   } catch (const std::exception &) {

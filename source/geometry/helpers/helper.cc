@@ -1,5 +1,8 @@
 #include "helper.h"
 
+#include "trail.h"
+
+#include <emi/base/status.h>
 #include <emi/base/text.h>
 #include <emi/geometry/mesh_variant.h>
 #include <emi/parallel/threads.h>
@@ -9,6 +12,7 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <link.h>
+#include <poll.h>
 #include <sched.h>
 #include <spawn.h>
 #include <sys/socket.h>
@@ -18,6 +22,7 @@
 #include <csignal>
 #include <cstring>
 #include <system_error>
+#include <utility>
 
 namespace emi::helpers {
 
@@ -126,7 +131,51 @@ std::string cause_of_death(Library library, const std::string &last_words) {
   }
 }
 
+/// Reports the job's stages, until it has come to an end.
+Outcome await_outcome(const Channel &in, Library library) {
+  constexpr int milliseconds_between_reports = 100;
+  std::string stage = name_of(library) + " is at work";
+  for (;; report_status(stage)) {
+    pollfd waiting{in.descriptor, POLLIN, 0};
+    const int ready = poll(&waiting, 1, milliseconds_between_reports);
+    if (ready == 0 || (ready < 0 && errno == EINTR))
+      continue;
+    Outcome outcome = Outcome::failure;
+    transfer(in, outcome);
+    if (outcome != Outcome::stage)
+      return outcome;
+    StageText text{};
+    transfer(in, text);
+    stage.assign(text.begin(), std::ranges::find(text, '\0'));
+  }
+}
+
+thread_local Trail *open_trail = nullptr;
+
+void add_to_trail(Library library, const Task &task, const Lookups &lookups) {
+  if (open_trail == nullptr)
+    return;
+  Trail &trail = *open_trail;
+  trail.is_complete = trail.is_complete && lookups.is_complete;
+  trail.ran_script = trail.ran_script || task.runs_script;
+  trail.code.insert(find_program(library));
+  for (std::size_t at = 0; at < lookups.list.size(); at = lookups.list.find('\0', at) + 1) {
+    const std::string name(&lookups.list[at + 1]);
+    const auto kind = static_cast<Lookup>(lookups.list[at]);
+    if (kind != Lookup::file)
+      (kind == Lookup::code ? trail.code : trail.variables).insert(name);
+    else if (!name.empty() && !name.starts_with("/proc/") && !name.starts_with("/sys/"))
+      trail.files.insert(fs::absolute(name));
+  }
+}
+
 } // namespace
+
+Trail::Trail() : outer_(std::exchange(open_trail, this)) {}
+
+Trail::~Trail() {
+  open_trail = outer_;
+}
 
 Task reading_task(Library library, const fs::path &file) {
   return {{file.string()},
@@ -185,13 +234,21 @@ void Helper::exchange(std::string job, Task task, const Transfer &arguments,
     transfer(out, job);
     transfer(out, task);
     arguments(out);
-    transfer(in, outcome);
-    if (outcome == Outcome::done)
-      return result(in);
+    outcome = await_outcome(in, library_);
+    if (outcome == Outcome::done) {
+      result(in);
+      Lookups lookups;
+      transfer(in, lookups);
+      return add_to_trail(library_, task, lookups);
+    }
     transfer(in, cause);
   } catch (const ChannelClosed &) {
     outcome = Outcome::failure;
     cause = cause_of_death(library_, stop());
+  } catch (...) { // From whoever hears of the stages. The helper would go on with its job.
+    kill(process_, SIGKILL);
+    stop();
+    throw;
   }
   stop();
   if (outcome == Outcome::input_error)

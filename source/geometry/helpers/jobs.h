@@ -9,13 +9,15 @@
 /// the locale and the threads of their process. So each lives in a small program of its own, which
 /// the geometry part starts when it has work for it. This header is all that both sides know.
 ///
-/// A request is a job's name, a Task and the job's arguments. The reply is an Outcome, and then the
-/// result or the cause of the failure. A helper whose library ends the job in any other way writes
+/// A request is a job's name, a Task and the job's arguments. The reply is any number of stages,
+/// each an Outcome and a StageText. Then comes the last Outcome, with the result and its Lookups or
+/// with the cause of the failure. A helper whose library ends the job in any other way writes
 /// `death_notice` and the signal's number, or 0, to its standard error, and ends.
 namespace emi::helpers {
 
 enum class Library { gmsh, vtk, hdf5 };
-enum class Outcome : char { done, input_error, failure };
+enum class Outcome : char { done, input_error, failure, stage };
+using StageText = std::array<char, 64>; ///< Ended by a null byte.
 inline constexpr std::string_view death_notice = "ended by signal ";
 
 struct Task {
@@ -25,6 +27,14 @@ struct Task {
   double cpu_seconds = 0; ///< 0 for no limit.
   /// Whether to refuse the task on a system that cannot forbid it to start programs.
   bool runs_script = false;
+};
+
+enum class Lookup : char { file = 'f', variable = 'v', code = 'c' };
+
+/// What a job looked at, or looked for.
+struct Lookups {
+  std::string list; ///< For each a Lookup, its name and a null byte.
+  bool is_complete = true;
 };
 
 template <typename Result, typename... Arguments>
@@ -49,6 +59,9 @@ inline constexpr Job<NumberArray, std::string, std::string> dataset_job{Library:
 
 inline auto parts(const Channel &, Task &t) {
   return std::tie(t.place.file, t.place.line, t.failure, t.advice, t.cpu_seconds, t.runs_script);
+}
+inline auto parts(const Channel &, Lookups &lookups) {
+  return std::tie(lookups.list, lookups.is_complete);
 }
 inline auto parts(const Channel &, NamedField &field) {
   return std::tie(field.name, field.values);

@@ -3,6 +3,8 @@
 // include each other by names that only Gmsh can work out, and it opens them all with fopen(). This
 // program's own fopen() stands in for the C library's, and supplies the line break.
 
+#include "lookups.h"
+
 #include <dlfcn.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -42,6 +44,7 @@ FILE *completed_copy(FILE *file) {
 extern "C" FILE *fopen(const char *name, const char *mode) {
   static const auto open_file =
       reinterpret_cast<FILE *(*)(const char *, const char *)>(dlsym(RTLD_NEXT, "fopen"));
+  emi::helpers::note_lookup(emi::helpers::Lookup::file, name);
   FILE *file = open_file(name, mode);
   FILE *copy = file != nullptr && mode == std::string_view("rb") ? completed_copy(file) : nullptr;
   if (copy == nullptr)

@@ -27,11 +27,14 @@ std::vector<std::string> MeshVariant::of_first_release() {
   return paths;
 }
 
+std::string MeshVariant::current() {
+  return present != nullptr ? present->path_ : "";
+}
+
 std::string MeshVariant::use() {
-  if (present == nullptr)
-    return {};
-  present->is_used_ = true;
-  return present->path_;
+  if (present != nullptr)
+    present->is_used_ = true;
+  return current();
 }
 
 } // namespace emi

@@ -4,6 +4,8 @@
 
 #include "serve.h"
 
+#include "lookups.h"
+
 #include <fmt/core.h>
 #include <seccomp.h>
 
@@ -135,6 +137,13 @@ void touch_heap() {
   std::free(smallest);
 }
 
+void report_stage(const StageText &text) {
+  // In one piece, since a script may ask for several threads.
+  std::array<char, 1 + sizeof text> message{static_cast<char>(Outcome::stage)};
+  std::ranges::copy(text, message.begin() + 1);
+  send(worker_descriptor, message.data(), message.size(), MSG_NOSIGNAL);
+}
+
 // Gmsh orders nodes by their addresses, so its mesh is repeatable only on a heap with no past.
 // glibc gives a new thread such a heap. A checkpoint fits only the mesh that it was made on, so
 // even one allocation more or less on this thread matters: tests/compatibility tells.
@@ -146,7 +155,10 @@ void run_confined(const Task &task, const std::function<void()> &work) {
         throw InputError(task.place, "This system has no seccomp filters, so a script could run "
                                      "shell commands. If you trust it, mesh it with 'gmsh -3', and "
                                      "name the .msh file.");
+      start_noting();
       work();
+      Lookups lookups = noted_lookups();
+      transfer({worker_descriptor, Channel::out}, lookups);
     } catch (...) {
       report_exception();
     }

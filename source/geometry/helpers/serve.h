@@ -14,6 +14,9 @@ void run_confined(const Task &task, const std::function<void()> &work);
 /// calls this. Without it Gmsh makes other meshes, which that release's checkpoints do not fit.
 void touch_heap();
 
+/// Tells the host what the job is at. It leaves the heap alone.
+void report_stage(const StageText &text);
+
 /// What a helper does for one job. `work` takes the job's arguments and runs confined. If it
 /// returns a function in place of the result, only that function does, and `work` prepares it.
 struct Service {

@@ -92,10 +92,26 @@ void declare_checkpoints(Schema &root, Schema &output) {
   root.subsection("Time").add({initial_key});
 }
 
+double checkpoint_interval(const Section &root) {
+  return root.subsection("Output")[interval_key].number();
+}
+
+fs::path initial_checkpoint(const Section &root) {
+  const Value initial = root.subsection("Time")[initial_key];
+  return initial.is_set() ? initial.path() : fs::path();
+}
+
+bool holds_checkpoint(const fs::path &directory) {
+  return std::ranges::any_of(checkpoint_files, [&](const char *name) {
+    std::error_code unreadable;
+    return fs::exists(directory / name, unreadable);
+  });
+}
+
 Checkpoints::Checkpoints(Simulation &simulation, const Communicator &ranks, const Section &root,
                          const fs::path &directory, const InputFiles *inputs, Log &log)
     : simulation_(simulation), ranks_(ranks), directory_(directory), inputs_(inputs), log_(log),
-      interval_(root.subsection("Output")[interval_key].number()) {
+      interval_(checkpoint_interval(root)) {
   const Value initial = root.subsection("Time")[initial_key];
   if (!initial.is_set())
     return;

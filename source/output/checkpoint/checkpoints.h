@@ -13,8 +13,15 @@ class InputFiles;
 
 /// Newest first.
 inline constexpr const char *checkpoint_files[] = {"checkpoint.emi", "checkpoint-previous.emi"};
+inline constexpr const char *checkpoint_mesh_file = "checkpoint-mesh.emi";
 
 void declare_checkpoints(Schema &root, Schema &output);
+/// In seconds; 0 if there are to be none.
+double checkpoint_interval(const Section &root);
+/// The file or folder that the run starts from; empty if there is none.
+std::filesystem::path initial_checkpoint(const Section &root);
+
+bool holds_checkpoint(const std::filesystem::path &directory);
 
 /// When a result folder's checkpoints are written, and which one a run carries on from.
 class Checkpoints {

@@ -21,7 +21,9 @@ public:
 
   /// A path for each variant that the release can have made, the likeliest first.
   static std::vector<std::string> of_first_release();
-  /// For whoever starts Gmsh: the path that holds now, or empty.
+  /// The path that holds now, or empty.
+  static std::string current();
+  /// For whoever starts Gmsh: the same, and the variant then counts as used.
   static std::string use();
 
 private:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/geometry/kept_mesh.h>
 #include <emi/simulator/methods.h>
 #include <emi/stepping/memory.h>
 
@@ -9,6 +10,7 @@ namespace emi {
 struct GeometrySource {
   std::function<Geometry(const Section &root, Log &)> build;
   GeometryForm form = GeometryForm::mesh; ///< Of what `build` gives.
+  KeptMesh *kept = nullptr;               ///< As build_geometry() takes it, if it is not null.
 };
 
 /// The size of a lattice under its method, without building it; empty for any other geometry.
