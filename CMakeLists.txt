@@ -42,6 +42,8 @@ foreach(part IN LISTS EMI_PARTS)
 endforeach()
 if(NOT EMI_WITH_DEAL_II)
   add_subdirectory(source/fe) # For its keys alone.
+else()
+  include(contrib/cmake/finite_element_module.cmake)
 endif()
 if(EMI_WITH_PYTHON)
   add_subdirectory(source/python)

@@ -1,5 +1,5 @@
 if(EMI_WITH_DEAL_II)
-  set(finite_elements finite_element_methods.cc)
+  set(finite_elements finite_element_methods.cc with_mpi.cc)
   set(uses fe mpi)
 else()
   set(finite_elements no_finite_elements.cc)

@@ -3,7 +3,6 @@
 #include <emi/fe/cut_elements.h>
 #include <emi/fe/distributed.h>
 #include <emi/fe/finite_elements.h>
-#include <emi/parallel/mpi_ranks.h>
 
 namespace emi {
 namespace {
@@ -38,14 +37,6 @@ Discretised cut_share(const Communicator &ranks, const Problem &problem) {
 
 FiniteElementMethods finite_element_methods() {
   return {fitted, cut, fitted_share, cut_share};
-}
-
-const Communicator &start_ranks() {
-  return mpi_ranks();
-}
-
-std::unique_ptr<Communicator> host_ranks(int fortran_handle) {
-  return duplicate_communicator(fortran_handle);
 }
 
 } // namespace emi

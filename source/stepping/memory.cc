@@ -84,9 +84,11 @@ double estimate_memory(const ProblemSize &size) {
   const bool is_whole = size.run.coupling.kind == CouplingSettings::Kind::monolithic;
   const double tissue = membrane_bytes(size) + 50 * size.intracellular_unknowns +
                         (is_whole ? monolithic_bytes(size) : split_bytes(size)) + field_bytes(size);
+  constexpr double program_without_deal_ii = 25e6;
+  if (!size.finite_elements)
+    return program_without_deal_ii + tissue;
   // deal.II's code, and freed blocks that are too small to be given back to the system.
-  const double overhead = size.finite_elements ? 12e6 + std::min(0.2 * tissue, 40e6) : 0;
-  return program_bytes + overhead + tissue;
+  return program_bytes + 12e6 + std::min(0.2 * tissue, 40e6) + tissue;
 }
 
 } // namespace emi

@@ -10,8 +10,8 @@ target_compile_definitions(test_clean_failures PRIVATE
 emi_tests(lattice_cases SOURCES lattice_cases_test.cc USES input)
 add_dependencies(test_lattice_cases emi)
 if(EMI_WITH_DEAL_II)
-  emi_tests(finite_elements SOURCES adaptive_test.cc finite_elements_test.cc kept_mesh_test.cc
-    USES input)
+  emi_tests(finite_elements
+    SOURCES adaptive_test.cc finite_elements_test.cc kept_mesh_test.cc start_test.cc USES input)
   add_dependencies(test_finite_elements emi)
   target_compile_definitions(test_finite_elements PRIVATE "EMI_PROGRAM=\"$<TARGET_FILE:emi>\"")
 
