@@ -18,6 +18,8 @@ class Run:
     summary: dict[str, Any]
     log: str
     activation: list[float]
+    peak: list[float]
+    apd90: list[float]
     seconds: float
     """From outside, so with the loading of the libraries."""
 
@@ -26,17 +28,29 @@ def set_options(settings: list[str]) -> list[str]:
     return [word for setting in settings for word in ("--set", setting)]
 
 
-def run(program: str, file: Path, settings: list[str], threads: int | None) -> Run:
+def column(table: Path, name: str) -> list[float]:
+    with open(table) as rows:
+        return [float(row[name] or "nan") for row in csv.DictReader(rows)]
+
+
+def launcher(ranks: int) -> list[str]:
+    return ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
+
+
+def run(program: str, file: Path, settings: list[str], threads: int | None, ranks: int = 1,
+        cache: Path | None = None) -> Run:
     """With no number of threads, the program chooses, whatever the environment asks of OpenMP."""
     environment = {name: value for name, value in os.environ.items()
                    if threads or not name.startswith(("OMP_", "GOMP_"))}
+    if cache:
+        environment["EMI_CACHE"] = str(cache)
     with tempfile.TemporaryDirectory() as folder:
         start = time.monotonic()
-        subprocess.run([program, "run", str(file), "--quiet", "--output", folder]
+        subprocess.run(launcher(ranks) + [program, "run", str(file), "--quiet", "--output", folder]
                        + (["--threads", str(threads)] if threads else []) + set_options(settings),
                        check=True, env=environment)
         seconds = time.monotonic() - start
-        with open(Path(folder, "cells.csv")) as cells:
-            activation = [float(row["activation"] or "nan") for row in csv.DictReader(cells)]
+        activation, peak, apd90 = (column(Path(folder, "cells.csv"), name)
+                                   for name in ("activation", "peak", "apd90"))
         return Run(json.loads(Path(folder, "summary.json").read_text()),
-                   Path(folder, "log.txt").read_text(), activation, seconds)
+                   Path(folder, "log.txt").read_text(), activation, peak, apd90, seconds)

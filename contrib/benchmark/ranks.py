@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-ROOT = Path(__file__).resolve().parents[2]
+from program import ROOT, launcher
 
 
 def run(options: argparse.Namespace, ranks: int) -> dict[str, Any]:
@@ -24,8 +24,7 @@ def run(options: argparse.Namespace, ranks: int) -> dict[str, Any]:
                         f"Time/End={options.end}", "Output/Field interval=0",
                         "Output/Checkpoint interval=0", "Output/Report=false", *options.set):
             command += ["--set", setting]
-        launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
-        subprocess.run(launcher + command, check=True)
+        subprocess.run(launcher(ranks) + command, check=True)
         summary: dict[str, Any] = json.loads(Path(folder, "summary.json").read_text())
         with open(Path(folder, "cells.csv")) as cells:
             summary["activation"] = {row["cell"]: float(row["activation"])
