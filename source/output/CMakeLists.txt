@@ -12,6 +12,7 @@ emi_part(output
     result_folder.cc
     run_status.cc
     stored_run.cc
+    stored_table.cc
     summary.cc
     checkpoint/checkpoint_file.cc
     checkpoint/checkpoint_mesh.cc
@@ -32,7 +33,8 @@ emi_part(output
     report/sketch.cc
     vtu/vtu_reader.cc
     ${report_page}
-  HOT recording/activity.cc recording/beat_finder.cc recording/fields.cc vtu/vtu_writer.cc
+  HOT recording/activity.cc recording/beat_finder.cc recording/cell_means.cc recording/fields.cc
+    vtu/vtu_writer.cc
   USES stepping
   LIBRARIES nlohmann_json::nlohmann_json pugixml::pugixml ${DEFLATE_LIBRARY})
 set_source_files_properties(summary.cc PROPERTIES COMPILE_DEFINITIONS

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <cmath>
 #include <system_error>
 #include <utility>
 
@@ -123,10 +122,6 @@ std::string csv_text(const std::string &text) {
   for (const char c : text)
     field.append(c == '"' ? 2 : 1, c);
   return text.find_first_of(",;\"\t\r\n") == std::string::npos ? field : '"' + field + '"';
-}
-
-std::string csv_number(double value) {
-  return std::isnan(value) ? std::string() : fmt::format("{:.10g}", value);
 }
 
 } // namespace emi

@@ -4,7 +4,7 @@
 #include "result_folder.h"
 
 #include <emi/base/text.h>
-#include <emi/input/table.h>
+#include <emi/output/stored_table.h>
 
 #include <fmt/core.h>
 
@@ -44,7 +44,7 @@ struct Recorder::Parts {
     lineage.add_step();
     if (!keeps_probes)
       return;
-    const Table table = read_table(directory / "probes.csv");
+    const Table table = read_stored_table(directory / "probes.csv");
     for (std::size_t row = 0; row < table.rows(); ++row)
       for (const std::vector<double> &column : table.columns)
         probe_rows.push_back(column[row]);
@@ -191,7 +191,7 @@ Columns Recorder::table(std::string_view name) const {
     return parts_->probe_table();
   for (const Measures::Table &table : Measures::tables())
     if (name == table.name)
-      return table.make(parts_->measures);
+      return table.make(parts_->measures, Audience::all_ranks);
   throw InputError({}, fmt::format("There is no table {}. The tables are: {}.{}", in_quotes(name),
                                    join(table_names()), suggestion(name, table_names())));
 }

@@ -1,6 +1,7 @@
 #include "result_folder.h"
 
 #include "summary.h"
+#include "table_file.h"
 
 #include <emi/output/report.h>
 #include <emi/output/run_status.h>
@@ -21,8 +22,9 @@ constexpr Key report_key{.name = "Report",
                          .fallback = "true",
                          .help = "Whether to write report.html; 'emi report' can write it later."};
 
-/// A run that is killed leaves tables no older than this many seconds.
-constexpr double table_refresh = 30;
+/// A run that is killed leaves tables no older than this many seconds, unless writing them so often
+/// would take more than this share of its time.
+constexpr double table_refresh = 30, tables_share = 0.01;
 /// The report reads a whole membrane, which one of several ranks may have no room for.
 constexpr std::size_t largest_shared_report = 5'000'000;
 
@@ -81,6 +83,7 @@ bool ResultFolder::open(const std::string &resolved_parameters,
   if (!resumed && lock_)
     lock_->clear(run_.log, replaces_earlier_);
   is_open_ = true;
+  velocities_ = run_.measures.velocities();
   if (ranks_.is_first())
     start_log(resolved_parameters);
   ranks_.wait_for_all(); // The folder is ready.
@@ -127,27 +130,43 @@ void ResultFolder::record(std::span<const double> probe_rows, bool takes_frame) 
     std::rethrow_exception(log_file_->failure);
   if (run_.checkpoints.is_due())
     save_checkpoint();
-  if (since_tables_.seconds() > table_refresh) {
+  if (are_tables_due()) {
     write_tables();
     write_summary({.status = "running"});
   }
 }
 
+bool ResultFolder::are_tables_due() const {
+  const bool is_due =
+      ranks_.is_first() &&
+      since_tables_.seconds() > std::max(table_refresh, table_seconds_ / tables_share);
+  return run_.measures.activity().is_divided() ? ranks_.any(is_due) : is_due;
+}
+
 void ResultFolder::write_tables() {
-  if (!ranks_.is_first())
+  const CellActivity &activity = run_.measures.activity();
+  if (!activity.can_gather())
+    return run_.log.warn(fmt::format("The ranks could not gather their cells after the failure, so "
+                                     "the tables and the velocities are those of t = {:g} ms.",
+                                     table_time_));
+  if (!ranks_.is_first() && !activity.is_divided())
     return;
+  const Stopwatch writing;
+  velocities_ = run_.measures.velocities();
   for (const Measures::Table &table : Measures::tables())
-    write_atomically(directory_ / (std::string(table.name) + ".csv"),
-                     csv_table(table.make(run_.measures)));
+    if (const Columns columns = table.make(run_.measures, Audience::first_rank); ranks_.is_first())
+      write_table(directory_ / (std::string(table.name) + ".csv"), columns);
+  table_time_ = run_.simulation.time();
+  table_seconds_ = writing.seconds();
   since_tables_ = {};
 }
 
 void ResultFolder::write_summary(const RunEnding &ending) const {
   if (ranks_.is_first())
-    write_atomically(
-        directory_ / "summary.json",
-        Summary{run_.tissue, run_.simulation, run_.description, ending, run_.measures, run_.log}
-            .json());
+    write_atomically(directory_ / "summary.json",
+                     Summary{run_.tissue, run_.simulation, run_.description, ending, run_.measures,
+                             velocities_, run_.log}
+                         .json());
 }
 
 void ResultFolder::flush() {
@@ -197,7 +216,8 @@ void ResultFolder::save_checkpoint() {
 }
 
 void ResultFolder::try_report() const try {
-  if (ranks_.size() > 1 && whole_counts(run_.tissue).membrane_points > largest_shared_report)
+  if (ranks_.size() > 1 && run_.tissue.cells.size() <= most_drawn_cells &&
+      whole_counts(run_.tissue).membrane_points > largest_shared_report)
     return run_.log.info(
         "The membrane is too large for one rank to draw. 'emi report' writes the report.");
   write_report(directory_);

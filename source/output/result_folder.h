@@ -61,6 +61,7 @@ private:
   void save_checkpoint();
   void start_log(const std::string &resolved_parameters);
   void start_probes();
+  bool are_tables_due() const;
   void write_summary(const RunEnding &ending) const;
   void try_report() const;
 
@@ -75,6 +76,9 @@ private:
   std::optional<File> probes_file_; ///< On the first rank.
   Fields fields_;
   Stopwatch since_tables_;
+  /// Of the last tables: the simulation's time, the wall time that they took, and the velocities.
+  double table_time_ = 0, table_seconds_ = 0;
+  std::vector<Velocity> velocities_;
 };
 
 } // namespace emi

@@ -2,6 +2,8 @@
 
 #include "folder.h"
 
+#include <emi/output/stored_table.h>
+
 #include <fmt/core.h>
 
 namespace emi {
@@ -49,8 +51,9 @@ Json read_summary(const fs::path &directory) {
 } // namespace
 
 StoredRun::StoredRun(const fs::path &folder)
-    : directory(folder), summary(read_summary(folder)), probes(read_table(folder / "probes.csv")),
-      cells(read_table(folder / "cells.csv")) {
+    : directory(folder), summary(read_summary(folder)),
+      probes(read_stored_table(folder / "probes.csv")),
+      cells(read_stored_table(folder / "cells.csv")) {
   if (probes.columns.size() != summary["probes"].size() + 1)
     throw InputError({probes.file}, "its columns are not the probes that summary.json lists. "
                                     "Copy the whole result folder again.");

@@ -58,7 +58,7 @@ std::string Summary::json() const {
   summary["iterations"]["extracellular"] = double(statistics.bath_iterations) / steps;
 
   summary["conduction_velocity"] = Json::object();
-  for (const Velocity &velocity : measures.velocities())
+  for (const Velocity &velocity : velocities)
     summary["conduction_velocity"][velocity.name] = velocity.value; // A NaN is written as null.
   summary["spikes"] = Json::object();
   for (const Spikes::Site &site : measures.spikes().sites())

@@ -13,6 +13,7 @@ struct Summary {
   const RunDescription &description;
   const RunEnding &ending;
   const Measures &measures;
+  const std::vector<Velocity> &velocities;
   const Log &log;
 
   std::string json() const;

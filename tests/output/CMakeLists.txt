@@ -1,4 +1,4 @@
-emi_tests(output SOURCES test_beats.cc test_pieces.cc test_waves.cc USES output)
+emi_tests(output SOURCES test_beats.cc test_pieces.cc test_many_cells.cc test_waves.cc USES output)
 target_include_directories(test_output PRIVATE
   ${PROJECT_SOURCE_DIR}/source ${PROJECT_SOURCE_DIR}/source/output)
 emi_tests(output_keys SOURCES test_keys.cc USES app)
@@ -37,7 +37,9 @@ endforeach()
 if(EMI_WITH_DEAL_II)
   find_program(EMI_MPIRUN mpirun REQUIRED)
   add_test(NAME Ranks.Measures
-    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_measures_on_ranks.py)
-  set_tests_properties(Ranks.Measures PROPERTIES LABELS quick ENVIRONMENT
+    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_measures_on_ranks.py Measures)
+  add_test(NAME Ranks.ManyCells
+    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_measures_on_ranks.py ManyCells)
+  set_tests_properties(Ranks.Measures Ranks.ManyCells PROPERTIES LABELS quick ENVIRONMENT
     "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;EMI_MPIRUN=${EMI_MPIRUN};PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python:${PROJECT_SOURCE_DIR}/tests/app")
 endif()

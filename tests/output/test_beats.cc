@@ -18,6 +18,11 @@ BeatFinder follow(const std::vector<double> &trace, double threshold = 0) {
   return finder;
 }
 
+Beat only_beat(const BeatFinder &finder) {
+  EXPECT_EQ(finder.beats().size(), 1U);
+  return finder.beats().empty() ? Beat{} : finder.beats().front();
+}
+
 TEST(Beats, ActivationAndRepolarisationAreInterpolatedBetweenSteps) {
   const Beat beat = follow({-80, -60, 20, -60, -80}).overall();
   EXPECT_DOUBLE_EQ(beat.activation, 1.75);
@@ -120,24 +125,24 @@ TEST(Beats, EveryMeasureOfRandomBeatsAtRandomStepsIsThatOfTheirFormula) {
 TEST(Beats, RestIsNotWhereVLingersAfterAWeakStimulus) {
   const Shape shape{.upstroke = 18, .height = 90};
   const auto v = [&](double t) { return -85 + 28 * ramp(t, 10, 11) - ramp(t, 11, 14) + shape(t); };
-  EXPECT_EQ(sample(v, 30).beats().at(0).rest, -85);
+  EXPECT_EQ(only_beat(sample(v, 30)).rest, -85);
 }
 
 TEST(Beats, RestIsAtTheStartOfALongWeakStimulus) {
   const Shape shape{.upstroke = 50, .height = 90, .tau = 0.5};
   const auto v = [&](double t) { return -85 + 25 * ramp(t, 10, 50) + shape(t); };
-  EXPECT_EQ(sample(v, 60).beats().at(0).rest, -85);
+  EXPECT_EQ(only_beat(sample(v, 60)).rest, -85);
 }
 
 TEST(Beats, RestIsNotTheDipOfAPulseThatFirstHyperpolarises) {
   const auto v = [](double t) { return -85 - 30 * ramp(t, 10, 11) + 150 * ramp(t, 11, 12); };
-  EXPECT_EQ(sample(v, 15).beats().at(0).rest, -85);
+  EXPECT_EQ(only_beat(sample(v, 15)).rest, -85);
 }
 
 TEST(Beats, OnACellThatStillRecoversRestIsVAtTheArrival) {
   const auto recovery = [](double t) { return -62 - 14 * std::exp(-t / 10); };
   const Shape shape{.upstroke = 10, .tau = 0.2};
-  const Beat beat = sample([&](double t) { return recovery(t) + shape(t); }, 12).beats().at(0);
+  const Beat beat = only_beat(sample([&](double t) { return recovery(t) + shape(t); }, 12));
   EXPECT_NEAR(beat.rest, recovery(8), 0.5); // The foot is ten time constants long.
 }
 
@@ -170,7 +175,7 @@ TEST(Beats, ALowThresholdCountsSpikesWhoseTroughsStayHigh) {
 }
 
 TEST(Beats, TheCornerOfAStimulusIsNoSteeperThanTheStimulus) {
-  const Beat beat = follow({-80, -80, -40, 0, 39, 39}).beats().at(0);
+  const Beat beat = only_beat(follow({-80, -80, -40, 0, 39, 39}));
   EXPECT_NEAR(beat.max_dvdt, 40, 0.2);
 }
 
@@ -181,7 +186,7 @@ TEST(Beats, AJumpBetweenStepsIsNoUpstroke) {
     if (k == 50)
       finder.jump_to(-80 + k + 3);
   }
-  EXPECT_NEAR(finder.beats().at(0).max_dvdt, 100, 1e-6);
+  EXPECT_NEAR(only_beat(finder).max_dvdt, 100, 1e-6);
 }
 
 TEST(Beats, AnActionPotentialBelowTheThresholdIsMissedOnce) {

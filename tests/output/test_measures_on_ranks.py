@@ -9,9 +9,10 @@ from test_ranks import NO_FIELDS, ROOT, RankTest
 import emi
 
 AXON = ROOT / "tests/app/coarse_axon.prm"
+MANY = ROOT / "tests/output/many_cells.prm"
 
 
-class Measures(RankTest):
+class MeasuresTest(RankTest):
     def assert_same_measures(self, run: emi.Results, single: emi.Results) -> None:
         for table in "beats", "velocities", "spikes":
             for name, wanted in getattr(single, table).items():
@@ -25,6 +26,8 @@ class Measures(RankTest):
                             for r in (run, single))
             self.assertEqual(ours, theirs)
 
+
+class Measures(MeasuresTest):
     def test_a_run_that_passes_from_three_ranks_to_two_within_its_wave(self) -> None:
         settings = NO_FIELDS + ["Time/Step=0.025", "Spikes/near=14, 10, 12",
                                 "Spikes/far=54, 22, 12", "Velocity/row=1-3"]
@@ -45,6 +48,38 @@ class Measures(RankTest):
                                 "Stimulus tip/Current density=200 * exp(-((x - 960) / 80)^2)"]
         run = self.simulate(2, settings, case=AXON)
         self.assertRegex("".join(run.summary["warnings"]), "A part of cell 2 .*site = 960,")
+
+
+class ManyCells(MeasuresTest):
+    """Each rank follows only its own."""
+
+    def assert_same_cells(self, run: emi.Results, single: emi.Results) -> None:
+        self.assert_same_measures(run, single)
+        for name, wanted in single.cells.items():
+            assert_allclose(run.cells[name], wanted, rtol=2e-3, atol=1e-3, err_msg=name)
+        self.assertAlmostEqual(run.summary["conduction_velocity"]["x"]
+                               / single.summary["conduction_velocity"]["x"], 1, delta=2e-3)
+
+    def test_a_run_that_passes_from_three_ranks_to_one_and_to_two_within_its_wave(self) -> None:
+        # Some peaks are below this threshold, and the warning counts them.
+        settings = ["Output/Activation threshold=30"]
+        single = self.simulate(1, settings, case=MANY)
+        self.assertRegex("".join(single.summary["warnings"]), "stayed below.*, and in .* more")
+        self.simulate(3, settings + ["Time/End=0.5"], "cut", case=MANY)
+        self.simulate(1, settings + ["Time/End=0.8", "--resume"], "cut", case=MANY)
+        self.assert_same_cells(self.simulate(2, settings + ["--resume"], "cut", case=MANY), single)
+
+    def test_cells_take_their_beats_along_when_the_mesh_is_shared_out_anew(self) -> None:
+        settings = ["Adaptivity/Interval=0.6", "Adaptivity/Tolerance=0.5", "Time/End=1"]
+        self.assert_same_cells(self.simulate(2, settings, case=MANY),
+                               self.simulate(1, settings, case=MANY))
+
+    def test_a_failure_leaves_the_last_tables_and_says_so(self) -> None:
+        self.finish(self.start(2, ["Stimulus end/Current density=200 * sqrt(0.2 - t)"], case=MANY),
+                    status=2)
+        run = emi.Results(self.folder / "out")
+        self.assertEqual((run.summary["status"], len(run.cells["cell"])), ("failed", 1080))
+        self.assertIn("are those of t = 0 ms", "".join(run.summary["warnings"]))
 
 
 if __name__ == "__main__":

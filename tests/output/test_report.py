@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.image import imread
 
 from browser import CHROMIUM, Browser
-from small_runs import RunTest
+from small_runs import STRAND, RunTest
 
 NAME = "<script>"
 
@@ -73,6 +73,24 @@ class Report(RunTest):
         self.open(run)
         self.assertIn("each dot is a cell", self.text("#caption")[0])
         self.assertGreater(self.middle_colour().max(), 0.5)
+
+    def test_a_membrane_of_very_many_cells_is_drawn_as_dots_with_their_own_values(self):
+        settings = {"Method": "auto", "Geometry/Lattice/Cells": "12, 40, 36", "Time/End": 0.3,
+                    "Stimulus end/Current density": 1000, "Time/Step": 0.1,
+                    "Output/Field interval": 0.1, "Output/Field regions": "membrane",
+                    "Output/Report": True}
+        self.prm = self.prm.with_name("many.prm")
+        self.prm.write_text(STRAND.with_name("many_cells.prm").read_text())
+        self.open(self.simulate(settings))
+        self.assertRegex(self.text("#caption")[0], "of 138,240 nodes and 4 of 4 frames")
+        x, cell, activation = self.browser.evaluate(
+            "readSurface(JSON.parse(byId('data').textContent).surface).then((s) => "
+            "[s.positions.filter((_, k) => k % 3 === 0), s.cell, s.activation]"
+            ".map((values) => Array.from(values, (value) => value || 0)))")
+        x, along, activation = np.array(x), (np.array(cell) - 1) % 12, np.array(activation)
+        self.assertGreater(len(set(cell)), 17000)
+        self.assertTrue(np.all(np.abs(x - 30 - 20 * along) == 10))
+        self.assertTrue(np.all(activation[along == 0] > 0) and np.all(activation[along == 11] == 0))
 
     def test_a_long_run_is_thinned_and_keeps_its_peak(self):
         run = self.simulate({

@@ -36,7 +36,11 @@ public:
         for (const auto &[offset, v] : {std::pair(-0.01, -80), {0.01, 80}, {0.02, -80}})
           finders[cell].add(time + offset, v);
     }
-    return measure_waves(Path("x", listed, cells_), finders);
+    const Path path("x", listed, cells_);
+    std::vector<BeatFinder> on_route;
+    for (const Path::Stop &stop : path.route)
+      on_route.push_back(finders[stop.cell]);
+    return measure_waves(path, on_route);
   }
 
 private:

@@ -3,7 +3,7 @@
 
 #include <emi/base/input_files.h>
 #include <emi/base/text.h>
-#include <emi/input/table.h>
+#include <emi/output/stored_table.h>
 #include <emi/output/text_file.h>
 
 #include <fmt/core.h>
@@ -172,7 +172,8 @@ bool holds_finished_run(const fs::path &folder) {
 
 std::vector<Measure> measure_run(const fs::path &folder) {
   const Json summary = read_summary(folder);
-  const Table cells = read_table(folder / "cells.csv"), probes = read_table(folder / "probes.csv");
+  const Table cells = read_stored_table(folder / "cells.csv"),
+              probes = read_stored_table(folder / "probes.csv");
   const Tally activation(cells.column("activation"));
   std::vector<Measure> measures{{"cells", static_cast<double>(cells.rows())},
                                 {"activated", activation.count},

@@ -25,8 +25,10 @@ constexpr double narrow_margin = 5, creeping_slope = 10, creeping_share = 0.1;
 /// some milliseconds.
 constexpr double settling_time = 20, still_slope = 0.002, misplaced_rest = 3;
 
-template <typename Visit>
-void for_numbers_of(Beat &beat, const Visit &visit) {
+constexpr std::size_t numbers_of_finder = 20, numbers_of_beat = 9;
+
+template <typename SomeBeat, typename Visit>
+void for_numbers_of(SomeBeat &beat, const Visit &visit) {
   visit(beat.activation, beat.peak, beat.apd30, beat.apd50, beat.apd90, beat.upstroke,
         beat.max_dvdt, beat.rest, beat.is_late);
 }
@@ -43,6 +45,17 @@ struct Reader {
   template <typename... Numbers>
   void operator()(Numbers &...numbers) const {
     ((numbers = static_cast<Numbers>(take())), ...);
+  }
+  Beat take_beat() const {
+    Beat beat;
+    for_numbers_of(beat, *this);
+    return beat;
+  }
+  std::vector<Beat> take_beats() const {
+    std::vector<Beat> beats;
+    for (const double count = take(); double(beats.size()) < count;)
+      beats.push_back(take_beat());
+    return beats;
   }
 };
 
@@ -109,7 +122,7 @@ bool BeatFinder::is_firing(double v, double slope) {
 }
 
 void BeatFinder::activate(double time, double v, double slope) {
-  Beat beat = std::exchange(below_, {});
+  Beat beat = std::exchange(below_, {}).beat();
   if (std::isnan(beat.peak))
     beat = {.max_dvdt = 0, .rest = rest_.level()};
   else
@@ -118,20 +131,31 @@ void BeatFinder::activate(double time, double v, double slope) {
     beat.max_dvdt = NAN;
   beat.activation = crossing(threshold_, time, v);
   beat.peak = v;
-  beat.apd30 = beat.apd50 = beat.apd90 = NAN;
-  beats_.push_back(beat);
+  if (!std::exchange(has_beat_, true))
+    first_ = beat;
+  else if (several_.empty())
+    several_ = {first_, beat};
+  else
+    several_.push_back(beat);
   is_excitable_ = false;
 }
 
+/// Returns whether v is a new peak.
+template <typename Crest>
+bool BeatFinder::climb(Crest &crest, double v) const {
+  if (v >= crest.peak && rise_.slope > crest.max_dvdt) {
+    crest.upstroke = rise_.time;
+    crest.max_dvdt = rise_.slope;
+  }
+  if (!(v > crest.peak))
+    return false;
+  crest.peak = v;
+  return true;
+}
+
 void BeatFinder::follow(Beat &beat, double time, double v) const {
-  if (v >= beat.peak && rise_.slope > beat.max_dvdt) {
-    beat.upstroke = rise_.time;
-    beat.max_dvdt = rise_.slope;
-  }
-  if (v > beat.peak) {
-    beat.peak = v;
+  if (climb(beat, v))
     beat.apd30 = beat.apd50 = beat.apd90 = NAN;
-  }
   const auto time_fall = [&](double &apd, double share) {
     if (const double level = level_after(beat, share); std::isnan(apd) && v_ > level && v <= level)
       apd = crossing(level, time, v) - beat.activation;
@@ -142,7 +166,7 @@ void BeatFinder::follow(Beat &beat, double time, double v) const {
 }
 
 void BeatFinder::add(double time, double v) {
-  peak_ = std::fmax(peak_, v);
+  peak_ = v > peak_ || std::isnan(peak_) ? v : peak_;
   if (std::isnan(time_)) {
     time_ = time;
     v_ = v;
@@ -159,24 +183,22 @@ void BeatFinder::add(double time, double v) {
   else if (is_excitable_ && std::isnan(below_.peak) && is_firing(v, slope))
     below_ = {.peak = v, .max_dvdt = 0, .rest = rest_.level()};
 
-  if (!beats_.empty())
-    follow(beats_.back(), time, v);
+  if (has_beat_)
+    follow(latest(), time, v);
   // A premature second beat prolongs the time to the first repolarisation.
-  if (beats_.size() == 1)
-    first_ = beats_.front();
-  else if (beats_.size() > 1 && std::isnan(first_.apd90))
+  if (!several_.empty() && std::isnan(first_.apd90))
     follow(first_, time, v);
   if (!std::isnan(below_.peak)) {
-    follow(below_, time, v);
-    if (v < level_after(below_, 0.5))
-      missed_.push_back(std::exchange(below_, {}));
+    climb(below_, v);
+    if (v < level_after(below_.beat(), 0.5))
+      missed_.push_back(std::exchange(below_, {}).beat());
   }
 
   if (!is_excitable_ && v < threshold_ - noise)
-    is_excitable_ = beats_.empty() || v < std::max((threshold_ + beats_.back().rest) / 2,
-                                                   level_after(beats_.back(), 0.75));
+    is_excitable_ =
+        !has_beat_ || v < std::max((threshold_ + latest().rest) / 2, level_after(latest(), 0.75));
   const bool is_free = is_excitable_ && std::isnan(below_.peak);
-  if (is_free && beats_.size() == 1 && std::max(std::abs(slope), std::abs(slope_)) < still_slope)
+  if (is_free && beats().size() == 1 && std::max(std::abs(slope), std::abs(slope_)) < still_slope)
     still_after_first_ = v;
   // Within a beat, the level follows v down from each crest.
   const bool is_past_crest = !is_free && slope <= 0;
@@ -193,6 +215,22 @@ void BeatFinder::add(double time, double v) {
   v_ = v;
 }
 
+[[gnu::flatten]] void BeatFinder::add(std::span<BeatFinder> finders, double time, const double *v) {
+  // A large tissue's finders wait for memory, and lists of beats lie in the order of firing.
+  constexpr std::size_t ahead = 12, cache_line = 64;
+  for (std::size_t k = 0; k < finders.size(); ++k) {
+    if (k + 2 * ahead < finders.size())
+      for (std::size_t byte = 0; byte < sizeof(BeatFinder); byte += cache_line)
+        __builtin_prefetch(reinterpret_cast<const char *>(&finders[k + 2 * ahead]) + byte);
+    if (k + ahead < finders.size() && !finders[k + ahead].several_.empty()) {
+      const Beat &beat = finders[k + ahead].several_.back();
+      __builtin_prefetch(&beat.peak);
+      __builtin_prefetch(&beat.rest);
+    }
+    finders[k].add(time, v[k]);
+  }
+}
+
 Beat BeatFinder::overall() const {
   return {.activation = first_.activation, .peak = peak_, .apd90 = first_.apd90};
 }
@@ -200,7 +238,7 @@ Beat BeatFinder::overall() const {
 std::vector<Beat> BeatFinder::missed() const {
   std::vector<Beat> all = missed_;
   if (v_ < below_.peak)
-    all.push_back(below_);
+    all.push_back(below_.beat());
   return all;
 }
 
@@ -211,35 +249,58 @@ double BeatFinder::true_rest() const {
 }
 
 bool BeatFinder::is_marginal(std::size_t k) const {
-  const Beat &beat = beats_[k];
-  const bool has_peaked = k + 1 < beats_.size() || v_ < beat.peak;
+  const Beat &beat = beats()[k];
+  const bool has_peaked = k + 1 < beats().size() || v_ < beat.peak;
   return beat.is_late || (has_peaked && beat.peak < threshold_ + narrow_margin &&
                           beat.peak > beat.rest + least_amplitude);
 }
 
-template <typename Visit>
-void BeatFinder::for_numbers(const Visit &visit) {
-  visit(time_, v_, peak_, earlier_time_, earliest_time_, slope_, earlier_slope_, jump_,
-        is_excitable_, rise_.time, rise_.slope, least_slope_, is_regenerative_, still_after_first_);
-  rest_.for_numbers(visit);
-  for_numbers_of(below_, visit);
-  for_numbers_of(first_, visit);
-  for (std::vector<Beat> *list : {&beats_, &missed_}) {
-    auto count = double(list->size());
-    visit(count);
-    std::size_t k = 0;
-    for (; double(k) < count; ++k)
-      for_numbers_of(k < list->size() ? (*list)[k] : list->emplace_back(), visit);
-    list->resize(k);
-  }
+template <typename Self, typename Visit>
+void BeatFinder::for_numbers(Self &self, const Visit &visit) {
+  visit(self.time_, self.v_, self.peak_, self.earlier_time_, self.earliest_time_, self.slope_,
+        self.earlier_slope_, self.jump_, self.is_excitable_, self.rise_.time, self.rise_.slope,
+        self.least_slope_, self.is_regenerative_, self.still_after_first_);
+  RestingLevel::for_numbers(self.rest_, visit);
 }
 
-void BeatFinder::store(std::vector<double> &memory) {
-  for_numbers([&](const auto &...numbers) { memory.insert(memory.end(), {double(numbers)...}); });
+std::size_t BeatFinder::stored_size() const {
+  return numbers_of_finder + 2 + numbers_of_beat * (2 + beats().size() + missed_.size());
+}
+
+void BeatFinder::store(double *memory) const {
+  double *next = memory;
+  const auto write = [&](const auto &...numbers) { ((*next++ = double(numbers)), ...); };
+  for_numbers(*this, write);
+  for (const Beat &beat : {below_.beat(), first_})
+    for_numbers_of(beat, write);
+  for (const std::span<const Beat> list : {beats(), std::span(missed_)}) {
+    write(list.size());
+    for (const Beat &beat : list)
+      for_numbers_of(beat, write);
+  }
+  assert(next == memory + stored_size());
+}
+
+void BeatFinder::store(std::vector<double> &memory) const {
+  memory.resize(memory.size() + stored_size());
+  store(&memory[memory.size() - stored_size()]);
+}
+
+void BeatFinder::set_beats(std::vector<Beat> beats) {
+  has_beat_ = !beats.empty();
+  if (beats.size() == 1)
+    first_ = beats.front();
+  several_ = beats.size() > 1 ? std::move(beats) : std::vector<Beat>();
 }
 
 std::span<const double> BeatFinder::restore(std::span<const double> memory) {
-  for_numbers(Reader{memory});
+  const Reader read{memory};
+  for_numbers(*this, read);
+  const Beat below = read.take_beat();
+  below_ = {below.peak, below.upstroke, below.max_dvdt, below.rest};
+  first_ = read.take_beat();
+  set_beats(read.take_beats());
+  missed_ = read.take_beats();
   return memory;
 }
 
@@ -249,16 +310,18 @@ std::span<const double> BeatFinder::restore_brief(std::span<const double> memory
   double initial = 0, count = 0;
   read(initial, time_, v_, peak_, is_excitable_, first_.activation, first_.peak, first_.apd90,
        count);
-  while (double(beats_.size()) < count) {
-    Beat &beat = beats_.emplace_back();
+  std::vector<Beat> beats;
+  while (double(beats.size()) < count) {
+    Beat &beat = beats.emplace_back();
     read(beat.activation, beat.peak, beat.apd90);
   }
   // Such a run took every APD towards the initial v, and a beat under way goes on so.
   first_.rest = initial;
-  if (!beats_.empty() && (!is_excitable_ || std::isnan(beats_.back().apd90)))
-    beats_.back().rest = initial;
+  if (!beats.empty() && (!is_excitable_ || std::isnan(beats.back().apd90)))
+    beats.back().rest = initial;
   const bool is_rising = is_excitable_ && v_ > initial + foot_height &&
-                         (beats_.empty() || !std::isnan(beats_.back().apd90));
+                         (beats.empty() || !std::isnan(beats.back().apd90));
+  set_beats(std::move(beats));
   rest_.restart(time_, is_rising ? initial : v_, false);
   if (is_rising)
     rise_.slope = NAN; // The steepest part may be past.

@@ -3,24 +3,51 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace emi {
 namespace {
 
-/// Action potentials that a threshold serves badly, in any number of traces.
+/// An action potential that the threshold serves badly. The sites of spikes count on from the
+/// cells.
+struct Doubt {
+  Index cell;
+  bool is_missed; ///< Or else marginal.
+  double time, peak, rest;
+};
+
+void add_doubts(Index trace, const BeatFinder &finder, std::vector<Doubt> &doubts) {
+  const auto add = [&](const Beat &beat, bool is_missed) {
+    doubts.push_back(
+        {trace, is_missed, std::fmin(beat.upstroke, beat.activation), beat.peak, beat.rest});
+  };
+  for (const Beat &beat : finder.missed())
+    add(beat, true);
+  for (std::size_t k = 0; k < finder.beats().size(); ++k)
+    if (finder.is_marginal(k))
+      add(finder.beats()[k], false);
+}
+
+/// The doubts of one kind, in any number of traces.
 class Doubts {
 public:
-  /// Call for each trace, with its name.
-  void add(const std::vector<Beat> &beats, const std::string &trace) {
-    traces_ += beats.empty() ? 0 : 1;
-    for (const Beat &beat : beats) {
-      if (const double time = std::fmin(beat.upstroke, beat.activation); !(time >= first_time_)) {
-        first_time_ = time;
-        first_trace_ = trace;
+  /// They are sorted by trace, and name(trace) is that in a sentence.
+  template <typename Name>
+  Doubts(const std::vector<Doubt> &all, bool are_missed, const Name &name) {
+    Index first = no_index, last = no_index;
+    for (const Doubt &doubt : all) {
+      if (doubt.is_missed != are_missed)
+        continue;
+      traces_ += std::exchange(last, doubt.cell) != doubt.cell ? 1 : 0;
+      if (!(doubt.time >= first_time_)) {
+        first_time_ = doubt.time;
+        first = doubt.cell;
       }
-      lowest_peak_ = std::fmin(lowest_peak_, beat.peak);
-      highest_rest_ = std::fmax(highest_rest_, beat.rest);
+      lowest_peak_ = std::fmin(lowest_peak_, doubt.peak);
+      highest_rest_ = std::fmax(highest_rest_, doubt.rest);
     }
+    if (traces_ > 0)
+      first_trace_ = name(first);
   }
 
   bool empty() const { return traces_ == 0; }
@@ -43,14 +70,6 @@ private:
   double first_time_ = NAN, lowest_peak_ = NAN, highest_rest_ = NAN;
 };
 
-std::vector<Beat> marginal_beats(const BeatFinder &finder) {
-  std::vector<Beat> beats;
-  for (std::size_t k = 0; k < finder.beats().size(); ++k)
-    if (finder.is_marginal(k))
-      beats.push_back(finder.beats()[k]);
-  return beats;
-}
-
 void tell_of_unseen(const std::vector<CellActivity::LocalFiring> &unseen, const Tissue &tissue,
                     Log &log) {
   if (unseen.empty())
@@ -65,24 +84,31 @@ void tell_of_unseen(const std::vector<CellActivity::LocalFiring> &unseen, const 
 }
 
 void tell_of_threshold(const Measures &measures, const Tissue &tissue, Log &log) {
-  Doubts missed, marginal;
-  const auto examine = [&](const BeatFinder &finder, const std::string &trace) {
-    missed.add(finder.missed(), trace);
-    marginal.add(marginal_beats(finder), trace);
-  };
+  const CellActivity &activity = measures.activity();
   const std::vector<double> first_spikes = measures.spikes().first_spikes();
-  std::vector<CellActivity::LocalFiring> unseen;
-  for (Index cell = 0; cell < tissue.cells.size(); ++cell) {
-    if (!std::isnan(first_spikes[cell]))
-      continue; // Its sites speak for it.
-    if (const auto firing = measures.activity().unseen_firing(cell))
-      unseen.push_back(*firing);
-    else
-      examine(measures.activity().finders()[cell],
-              fmt::format("cell {}", tissue.cells[cell].number));
-  }
-  for (const Spikes::Site &site : measures.spikes().sites())
-    examine(site.finder, "the site " + site.name);
+  // A cell's sites speak for it.
+  const auto has_spiked = [&](Index cell) { return !std::isnan(first_spikes[cell]); };
+  const auto is_unseen = [&](Index cell, const BeatFinder &finder) {
+    return finder.beats().empty() && activity.local_firing(cell);
+  };
+  const auto unseen = activity.gather<CellActivity::LocalFiring>(
+      Audience::all_ranks, [&](Index cell, const BeatFinder &finder, auto &rows) {
+        if (!has_spiked(cell) && is_unseen(cell, finder))
+          rows.push_back(*activity.local_firing(cell));
+      });
+  std::vector<Doubt> doubts = activity.gather<Doubt>(
+      Audience::all_ranks, [&](Index cell, const BeatFinder &finder, auto &rows) {
+        if (!has_spiked(cell) && !is_unseen(cell, finder))
+          add_doubts(cell, finder, rows);
+      });
+  const auto &sites = measures.spikes().sites();
+  for (std::size_t k = 0; k < sites.size(); ++k)
+    add_doubts(Index(tissue.cells.size() + k), sites[k].finder, doubts);
+  const auto name = [&](Index trace) {
+    return trace < tissue.cells.size() ? fmt::format("cell {}", tissue.cells[trace].number)
+                                       : "the site " + sites[trace - tissue.cells.size()].name;
+  };
+  const Doubts missed(doubts, true, name), marginal(doubts, false, name);
 
   tell_of_unseen(unseen, tissue, log);
 
@@ -104,15 +130,21 @@ void tell_of_threshold(const Measures &measures, const Tissue &tissue, Log &log)
 }
 
 void tell_of_rest(const Measures &measures, const Tissue &tissue, Log &log) {
-  const std::span<const BeatFinder> finders = measures.activity().finders();
-  const auto is_off = [](const BeatFinder &finder) { return !std::isnan(finder.true_rest()); };
-  if (const auto first = std::ranges::find_if(finders, is_off); first != finders.end())
+  struct Misplaced {
+    Index cell;
+    double start, rest;
+  };
+  const std::vector<Misplaced> off = measures.activity().gather<Misplaced>(
+      Audience::all_ranks, [](Index cell, const BeatFinder &finder, std::vector<Misplaced> &rows) {
+        if (rows.empty() && !std::isnan(finder.true_rest()))
+          rows.push_back({cell, finder.beats().front().rest, finder.true_rest()});
+      });
+  if (!off.empty())
     log.warn(fmt::format(
         "The APDs of the first beat of cell {} are taken towards {:.3g} mV, from where it started, "
         "but the cell then came to rest at {:.3g} mV. If the initial state is not at rest, set the "
         "stimulus's Start to 100 ms or later.",
-        tissue.cells[first - finders.begin()].number, first->beats().front().rest,
-        first->true_rest()));
+        tissue.cells[off[0].cell].number, off[0].start, off[0].rest));
 }
 
 void tell_velocities(const Path &path, const std::vector<Conduction> &waves, Log &log) {
@@ -158,7 +190,7 @@ void tell_of_fit(const Path &path, const std::vector<Conduction> &waves, Log &lo
 }
 
 void tell_spikes(const Spikes::Site &site, Log &log) {
-  const std::vector<Beat> &spikes = site.finder.beats();
+  const std::span<const Beat> spikes = site.finder.beats();
   log.info(fmt::format("Spikes at {}: ", site.name) +
            (spikes.empty()
                 ? "none"
@@ -174,7 +206,7 @@ void tell_findings(const Measures &measures, const Tissue &tissue, Log &log) {
   for (const Path &path : measures.paths()) {
     if (path.cells.size() < 2)
       continue;
-    const std::vector<Conduction> waves = measure_waves(path, measures.activity().finders());
+    const std::vector<Conduction> waves = measures.waves(path);
     tell_velocities(path, waves, log);
     tell_of_fit(path, waves, log);
   }

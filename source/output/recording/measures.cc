@@ -56,23 +56,34 @@ void Measures::follow_simulation() {
 void Measures::conclude(bool has_failed, Log &log) {
   if (!has_failed)
     activity_.share_firings();
-  tell_findings(*this, tissue_, log);
+  if (activity_.can_gather())
+    tell_findings(*this, tissue_, log);
 }
 
 std::span<const Measures::Table> Measures::tables() {
   static constexpr Table all[] = {
-      {"cells", [](const Measures &of) { return of.activity_.cells(of.spikes_.first_spikes()); }},
-      {"beats", [](const Measures &of) { return of.activity_.beats(); }},
-      {"velocities", [](const Measures &of) { return of.velocity_table(); }},
-      {"spikes", [](const Measures &of) { return of.spikes_.table(); }}};
+      {"cells",
+       [](const Measures &of, Audience audience) {
+         return of.activity_.cells(of.spikes_.first_spikes(), audience);
+       }},
+      {"beats", [](const Measures &of, Audience audience) { return of.activity_.beats(audience); }},
+      {"velocities", [](const Measures &of, Audience) { return of.velocity_table(); }},
+      {"spikes", [](const Measures &of, Audience) { return of.spikes_.table(); }}};
   return all;
+}
+
+std::vector<Conduction> Measures::waves(const Path &path) const {
+  std::vector<Index> cells;
+  for (const Path::Stop &stop : path.route)
+    cells.push_back(stop.cell);
+  return measure_waves(path, activity_.finders_of(cells));
 }
 
 std::vector<Velocity> Measures::velocities() const {
   std::vector<Velocity> result;
   for (const Path &path : paths_) {
-    const std::vector<Conduction> waves = measure_waves(path, activity_.finders());
-    const Conduction *first = first_with_velocity(waves);
+    const std::vector<Conduction> all = waves(path);
+    const Conduction *first = first_with_velocity(all);
     result.push_back({path.name, first != nullptr ? first->fit.velocity : NAN});
   }
   return result;
@@ -85,7 +96,7 @@ Columns Measures::velocity_table() const {
   for (const Path &path : paths_) {
     if (path.cells.size() < 2)
       continue;
-    for (std::int64_t beat = 0; const Conduction &wave : measure_waves(path, activity_.finders())) {
+    for (std::int64_t beat = 0; const Conduction &wave : waves(path)) {
       names.push_back(path.name);
       beats.push_back(++beat);
       velocities.push_back(wave.fit.velocity);

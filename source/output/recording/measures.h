@@ -17,7 +17,8 @@ struct Velocity {
   double value; ///< cm/s, or a NaN.
 };
 
-/// All that is measured on a simulation. It writes nothing, and every rank has all of it.
+/// All that is measured on a simulation. It writes nothing. Where the activity is divided, all
+/// ranks must ask together for a table, for waves or for velocities.
 class Measures {
 public:
   Measures(const Tissue &tissue, const Simulation &simulation, const Section &root,
@@ -37,7 +38,7 @@ public:
   /// A table that is made whole whenever it is wanted, as that of the probes is not.
   struct Table {
     const char *name;
-    Columns (*make)(const Measures &);
+    Columns (*make)(const Measures &, Audience);
   };
   static std::span<const Table> tables();
 
@@ -46,6 +47,7 @@ public:
   const CellActivity &activity() const { return activity_; }
   const Spikes &spikes() const { return spikes_; }
   const std::vector<Path> &paths() const { return paths_; }
+  std::vector<Conduction> waves(const Path &path) const;
   /// Along each path, that of the first wave which has one.
   std::vector<Velocity> velocities() const;
 

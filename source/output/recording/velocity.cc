@@ -7,6 +7,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 
 namespace emi {
@@ -52,12 +53,12 @@ Conduction measure_wave(const Path &path, std::span<const BeatFinder> finders,
   std::vector<double> distances, activations, upstrokes;
   for (const auto &[station, k] : wave)
     if (const Path::Stop &stop = path.route[station]; stop.is_listed) {
-      const Beat &beat = finders[stop.cell].beats()[k];
+      const Beat &beat = finders[station].beats()[k];
       distances.push_back(stop.distance);
       activations.push_back(beat.activation);
       upstrokes.push_back(beat.upstroke);
       result.start = std::fmin(result.start, beat.activation);
-      result.by_upstrokes = result.by_upstrokes || finders[stop.cell].is_marginal(k);
+      result.by_upstrokes = result.by_upstrokes || finders[station].is_marginal(k);
     }
   if (std::ranges::any_of(upstrokes, [](double time) { return std::isnan(time); }))
     result.by_upstrokes = false;
@@ -112,9 +113,10 @@ std::vector<Path> read_paths(const Section &root, const Tissue &tissue,
 
 std::vector<Conduction> measure_waves(const Path &path, std::span<const BeatFinder> finders) {
   std::vector<Station> stations;
-  for (const Path::Stop &stop : path.route) {
-    stations.push_back({stop.distance, {}});
-    for (const Beat &beat : finders[stop.cell].beats())
+  assert(finders.size() == path.route.size());
+  for (std::size_t stop = 0; stop < finders.size(); ++stop) {
+    stations.push_back({path.route[stop].distance, {}});
+    for (const Beat &beat : finders[stop].beats())
       stations.back().times.push_back(beat.is_late ? std::fmin(beat.upstroke, beat.activation)
                                                    : beat.activation);
   }

@@ -39,7 +39,7 @@ struct Conduction {
   bool by_upstrokes = false;
 };
 
-/// Takes the finder of every cell in the tissue. The waves are in the order of their starts.
+/// Takes the finder of each stop of the route. The waves are in the order of their starts.
 std::vector<Conduction> measure_waves(const Path &path, std::span<const BeatFinder> finders);
 
 /// The first that has a velocity, or null.

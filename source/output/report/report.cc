@@ -61,8 +61,7 @@ std::vector<Out> gathered(const std::vector<In> &values, const std::vector<Posit
 }
 
 /// v in 256 levels of the frame's own range.
-Json frame_data(const Frame &frame, const FrameGrid &grid, const std::vector<Index> &nodes) {
-  const auto v = gathered<float>(FrameReader(frame.file).field("v", grid), nodes);
+Json frame_data(const Frame &frame, const std::vector<float> &v) {
   const auto [low, high] = std::ranges::minmax(v);
   const float scale = high > low ? 255 / (high - low) : 0;
   std::vector<std::uint8_t> levels(v.size());
@@ -99,7 +98,8 @@ Json surface_data(const std::vector<Frame> &frames) {
       frames.size(), std::min(most_frames, (most_surface_bytes - geometry_bytes) / nodes.size()));
   std::vector<Json> shown(chosen.size());
   const auto add_frame = [&](std::size_t k) {
-    shown[k] = frame_data(frames[chosen[k]], grid, nodes);
+    const Frame &frame = frames[chosen[k]];
+    shown[k] = frame_data(frame, gathered<float>(FrameReader(frame.file).field("v", grid), nodes));
   };
   // Each thread holds a whole frame, which only a small one allows.
   if (grid.nodes.size() <= 4 * most_nodes)
@@ -109,6 +109,37 @@ Json surface_data(const std::vector<Frame> &frames) {
       add_frame(k);
   data["frames"] = std::move(shown);
   data["allNodes"] = grid.nodes.size();
+  data["allFrames"] = frames.size();
+  return data;
+}
+
+/// Whether the membrane is too large for the page, and has too many cells to give each a shape.
+bool needs_dots(const StoredRun &run, const Frame &frame) {
+  return run.cells.rows() > most_drawn_cells && FrameReader(frame.file).node_count() > most_nodes;
+}
+
+/// Some of the membrane's nodes, in a time and a memory that hardly grow with the tissue.
+Json dot_data(const std::vector<Frame> &frames) {
+  constexpr std::size_t most_values_read = 400'000'000, least_frames = 5;
+  const FrameReader last(frames.back().file);
+  const FrameSample sample = last.sample(most_nodes);
+  Json data;
+  data["positions"] = packed(sample.positions);
+  data["triangles"] = data["lines"] = packed(std::vector<Index>());
+  data["cell"] = packed(std::vector<double>(sample.cell.begin(), sample.cell.end()));
+  data["activation"] = packed(last.field("activation", sample).value());
+
+  const std::vector<std::size_t> chosen =
+      spread(frames.size(), std::clamp(most_values_read / sample.all_nodes, least_frames,
+                                       most_surface_bytes / most_nodes * 2 / 3));
+  std::vector<Json> shown(chosen.size());
+  for_tasks(chosen.size(), [&](std::size_t k) {
+    if (const auto v = FrameReader(frames[chosen[k]].file).field("v", sample))
+      shown[k] = frame_data(frames[chosen[k]], *v);
+  });
+  std::erase(shown, Json());
+  data["frames"] = std::move(shown);
+  data["allNodes"] = sample.all_nodes;
   data["allFrames"] = frames.size();
   return data;
 }
@@ -143,7 +174,7 @@ Json probe_data(const StoredRun &run) {
 }
 
 Json cell_data(const Table &cells) {
-  const std::vector<std::size_t> rows = spread(cells.rows(), most_cell_rows);
+  const std::vector<std::size_t> rows = scatter(cells.rows(), most_cell_rows);
   Json data;
   for (const char *name : {"cell", "x", "y", "z", "volume", "area", "activation", "peak", "apd90"})
     data[name] = packed(gathered<double>(cells.column(name), rows));
@@ -194,7 +225,7 @@ fs::path write_report(const fs::path &directory) {
   data["parameters"] = start_of(directory / "parameters.prm");
   data["log"] = start_of(directory / "log.txt");
   if (const std::vector<Frame> frames = run.frames(Region::membrane); !frames.empty())
-    data["surface"] = surface_data(frames);
+    data["surface"] = needs_dots(run, frames.back()) ? dot_data(frames) : surface_data(frames);
 
   fs::path path = directory / "report.html";
   AtomicFile file(path);

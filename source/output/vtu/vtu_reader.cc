@@ -4,6 +4,7 @@
 #include "vtu_format.h"
 
 #include <emi/base/error.h>
+#include <emi/base/hash.h>
 #include <emi/base/text.h>
 
 #include <fmt/core.h>
@@ -80,9 +81,9 @@ std::string_view VtuReader::bytes(std::uint64_t count) {
   return buffer_;
 }
 
-/// Calls visit(k, value) for each value, holding one block at a time.
+/// Calls visit(begin, end, value) for each block, where value(k) is one of its values.
 template <typename Visit>
-void VtuReader::for_values(const std::string &name, std::size_t count, const Visit &visit) {
+void VtuReader::for_blocks(const std::string &name, std::size_t count, const Visit &visit) {
   const auto read = [&]<typename T>(T) {
     const std::size_t total = count * sizeof(T);
     std::vector<std::uint64_t> table = vtu::block_table(total);
@@ -100,8 +101,9 @@ void VtuReader::for_values(const std::string &name, std::size_t count, const Vis
       if (libdeflate_zlib_decompress(inflater.get(), packed.data(), packed.size(), block.data(),
                                      size, nullptr) != LIBDEFLATE_SUCCESS)
         fail(fmt::format("the array {} is damaged", name));
-      for (std::size_t k = 0; k < size / sizeof(T); ++k)
-        visit(first / sizeof(T) + k, load<T>(block.data(), k));
+      const std::size_t begin = first / sizeof(T);
+      visit(begin, begin + size / sizeof(T),
+            [&](std::size_t k) { return load<T>(block.data(), k - begin); });
     }
   };
   const Array &array = arrays_[name];
@@ -110,19 +112,79 @@ void VtuReader::for_values(const std::string &name, std::size_t count, const Vis
     fail(fmt::format("it has no array {}", name));
 }
 
+/// Calls visit(k, value) for each value.
+template <typename Visit>
+void VtuReader::for_values(const std::string &name, std::size_t count, const Visit &visit) {
+  for_blocks(name, count, [&](std::size_t begin, std::size_t end, const auto &value) {
+    for (std::size_t k = begin; k < end; ++k)
+      visit(k, value(k));
+  });
+}
+
+template <typename T>
+std::vector<T> VtuReader::values_at(const std::string &name, std::size_t count,
+                                    std::span<const std::size_t> places) {
+  std::vector<T> values;
+  for_blocks(name, count, [&](std::size_t, std::size_t end, const auto &value) {
+    while (values.size() < places.size() && places[values.size()] < end)
+      values.push_back(static_cast<T>(value(places[values.size()])));
+  });
+  return values;
+}
+
+ElementType VtuReader::element_type() {
+  ElementType found{};
+  for_values("types", elements_, [&](std::size_t e, auto type) {
+    if (e == 0)
+      found = ElementType(std::ranges::find(vtu::cell_types, type) - vtu::cell_types.begin());
+    if (std::size_t(found) == vtu::cell_types.size() || type != vtu::cell_types[int(found)])
+      fail("its elements are not of one known type");
+  });
+  return found;
+}
+
+std::vector<std::size_t> scatter(std::size_t count, std::size_t most) {
+  std::vector<std::size_t> chosen(std::min(count, most));
+  for (std::size_t k = 0; k < chosen.size(); ++k) {
+    const std::size_t begin = k * count / chosen.size(), end = (k + 1) * count / chosen.size();
+    chosen[k] = begin + mix(0, k) % (end - begin);
+  }
+  return chosen;
+}
+
+void VtuReader::add_sample(std::size_t most, FrameSample &sample) {
+  // Only an element knows its cell, so the nodes are drawn from the elements' corners.
+  const std::size_t corners = corner_count(element_type());
+  std::vector<std::size_t> places = scatter(elements_ * corners, most);
+  const auto nodes = values_at<std::size_t>("connectivity", elements_ * corners, places);
+  for (std::size_t &place : places)
+    place /= corners;
+  const auto cells = values_at<Tag>("cell", elements_, places);
+  std::map<std::size_t, Tag> cell_of;
+  for (std::size_t k = 0; k < nodes.size(); ++k)
+    cell_of[nodes[k]] = cells[k];
+
+  FrameSample::Piece &piece = sample.pieces.emplace_back(FrameSample::Piece{signature(), {}});
+  places.clear();
+  for (const auto &[node, cell] : cell_of) {
+    if (node >= nodes_)
+      fail("an element names a node that is not there");
+    piece.nodes.push_back(node);
+    sample.cell.push_back(cell);
+    places.insert(places.end(), {3 * node, 3 * node + 1, 3 * node + 2});
+  }
+  const auto coordinates = values_at<float>("Points", 3 * nodes_, places);
+  for (std::size_t k = 0; k < coordinates.size(); k += 3)
+    sample.positions.push_back({coordinates[k], coordinates[k + 1], coordinates[k + 2]});
+}
+
 std::size_t VtuReader::signature() {
   stream_.seekg(vtu::header_bytes);
   return nodes_ ^ std::hash<std::string_view>()(bytes(arrays_["connectivity"].offset));
 }
 
 FrameGrid VtuReader::grid() {
-  FrameGrid grid;
-  for_values("types", elements_, [&](std::size_t e, auto type) {
-    if (e == 0)
-      grid.type = ElementType(std::ranges::find(vtu::cell_types, type) - vtu::cell_types.begin());
-    if (std::size_t(grid.type) == vtu::cell_types.size() || type != vtu::cell_types[int(grid.type)])
-      fail("its elements are not of one known type");
-  });
+  FrameGrid grid{.type = element_type()};
   grid.nodes.resize(nodes_);
   for_values("Points", 3 * nodes_,
              [&](std::size_t k, auto x) { grid.nodes[k / 3][k % 3] = static_cast<float>(x); });
@@ -218,6 +280,37 @@ std::vector<double> FrameReader::field(const std::string &name, const FrameGrid 
   for (std::size_t k = 0; k < moved.size(); ++k)
     moved[transfer.nodes[k]] = transfer.values.value(k, values.data());
   return moved;
+}
+
+std::size_t FrameReader::node_count() const {
+  std::size_t count = 0;
+  for (const fs::path &path : pieces_)
+    count += VtuReader(path).node_count();
+  return count;
+}
+
+FrameSample FrameReader::sample(std::size_t most) const {
+  FrameSample sample{.all_nodes = node_count()};
+  for (const fs::path &path : pieces_) {
+    VtuReader reader(path);
+    reader.add_sample(most * reader.node_count() / sample.all_nodes, sample);
+  }
+  return sample;
+}
+
+std::optional<std::vector<float>> FrameReader::field(const std::string &name,
+                                                     const FrameSample &sample) const {
+  if (pieces_.size() != sample.pieces.size())
+    return {};
+  std::vector<float> values;
+  for (std::size_t k = 0; k < pieces_.size(); ++k) {
+    VtuReader reader(pieces_[k]);
+    if (reader.signature() != sample.pieces[k].signature)
+      return {};
+    std::ranges::copy(reader.values_at<float>(name, reader.node_count(), sample.pieces[k].nodes),
+                      std::back_inserter(values));
+  }
+  return values;
 }
 
 std::vector<Frame> read_series(const fs::path &path) {

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <fstream>
 #include <map>
+#include <optional>
 
 namespace emi {
 
@@ -23,6 +24,22 @@ struct FrameGrid {
   bool operator==(const FrameGrid &) const = default;
 };
 
+/// Some nodes of a frame, scattered over it.
+struct FrameSample {
+  std::vector<std::array<float, 3>> positions;
+  std::vector<Tag> cell;
+  std::size_t all_nodes = 0;
+  struct Piece {
+    std::size_t signature;
+    std::vector<std::size_t> nodes; ///< Ascending.
+  };
+  std::vector<Piece> pieces;
+};
+
+/// At most `most` of 0 ... count - 1, ascending: one from each of as many equal runs, at a place
+/// that follows no pattern, so that a lattice shows no stripes.
+std::vector<std::size_t> scatter(std::size_t count, std::size_t most);
+
 /// Reads a file that VtuWriter wrote. Throws an InputError if it is missing or damaged.
 class VtuReader {
 public:
@@ -34,6 +51,12 @@ public:
   FrameGrid grid();
   /// A field, which must have a value at each of `nodes` nodes.
   std::vector<double> field(const std::string &name, std::size_t nodes);
+  /// Adds at most `most` of its nodes as a further piece. It never holds a whole array.
+  void add_sample(std::size_t most, FrameSample &sample);
+  /// Of an array of `count` values, those at these ascending places.
+  template <typename T>
+  std::vector<T> values_at(const std::string &name, std::size_t count,
+                           std::span<const std::size_t> places);
   [[noreturn]] void fail(const std::string &cause) const;
 
 private:
@@ -42,7 +65,10 @@ private:
     std::uint64_t offset = 0;
   };
 
+  ElementType element_type();
   std::string_view bytes(std::uint64_t count);
+  template <typename Visit>
+  void for_blocks(const std::string &name, std::size_t count, const Visit &visit);
   template <typename Visit>
   void for_values(const std::string &name, std::size_t count, const Visit &visit);
 
@@ -63,6 +89,12 @@ public:
   /// A field at the nodes of `wanted`. That covers the frame's own region, but may be in other
   /// pieces, as in a run that was resumed on another number of ranks, or be another adapted mesh.
   std::vector<double> field(const std::string &name, const FrameGrid &wanted) const;
+
+  std::size_t node_count() const;
+  /// About `most` nodes, of a region that has cells.
+  FrameSample sample(std::size_t most) const;
+  /// A field at those nodes; nothing if this frame has another grid or other pieces.
+  std::optional<std::vector<float>> field(const std::string &name, const FrameSample &sample) const;
 
 private:
   std::vector<std::filesystem::path> pieces_;
