@@ -13,7 +13,7 @@ MANY = ROOT / "tests/output/many_cells.prm"
 
 
 class MeasuresTest(RankTest):
-    def assert_same_measures(self, run: emi.Results, single: emi.Results) -> None:
+    def assert_same_tables(self, run: emi.Results, single: emi.Results) -> None:
         for table in "beats", "velocities", "spikes":
             for name, wanted in getattr(single, table).items():
                 found = getattr(run, table)[name]
@@ -21,6 +21,9 @@ class MeasuresTest(RankTest):
                     assert_allclose(found, wanted, rtol=2e-3, atol=1e-3, err_msg=name)
                 else:
                     assert_array_equal(found, wanted)
+
+    def assert_same_measures(self, run: emi.Results, single: emi.Results) -> None:
+        self.assert_same_tables(run, single)
         for pattern in "Discs: .*", "Spike site .*", "Warning: .*":
             ours, theirs = (set(re.findall(pattern, (r.directory / "log.txt").read_text()))
                             for r in (run, single))
@@ -54,7 +57,8 @@ class ManyCells(MeasuresTest):
     """Each rank follows only its own."""
 
     def assert_same_cells(self, run: emi.Results, single: emi.Results) -> None:
-        self.assert_same_measures(run, single)
+        self.assert_same_tables(run, single)
+        self.assertEqual(run.summary["warnings"], single.summary["warnings"])
         for name, wanted in single.cells.items():
             assert_allclose(run.cells[name], wanted, rtol=2e-3, atol=1e-3, err_msg=name)
         self.assertAlmostEqual(run.summary["conduction_velocity"]["x"]

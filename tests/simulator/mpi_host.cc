@@ -66,6 +66,22 @@ TEST_F(Ranks, StepChangeAndRestoreAsOneProcessDoes) {
   EXPECT_EQ(together.get("v"), v);
 }
 
+TEST_F(Ranks, EachGetsTheTablesOfManyCellsAlsoAfterGoingBack) {
+  const Simulator::Input many{source_path("tests/output/many_cells.prm")};
+  Simulator together = shared(many), reference = alone(many);
+  together.advance(0.4);
+  const Simulator::Snapshot early = together.snapshot();
+  const std::vector<double> so_far = together.table("beats")["activation"];
+  together.advance(1.5);
+  reference.advance(1.5);
+  expect_same_activation(together, reference);
+  EXPECT_EQ(together.table("beats")["cell"], reference.table("beats")["cell"]);
+  EXPECT_GT(together.table("beats")["cell"].size(), so_far.size());
+  together.restore(early);
+  EXPECT_FALSE(so_far.empty());
+  EXPECT_EQ(together.table("beats")["activation"], so_far);
+}
+
 TEST_F(Ranks, ShareAnImageFromMemory) {
   Simulator::Image image{{6, 24}, std::vector<std::int64_t>(144)};
   for (std::size_t y = 2; y < 4; ++y)
