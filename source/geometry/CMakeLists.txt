@@ -59,6 +59,7 @@ emi_part(geometry
     mesh/local_nodes.cc
     mesh/mend.cc
     mesh/mesh_summary.cc
+    mesh/neighbours.cc
     mesh/refinement.cc
     mesh/tags.cc
     mesh/topology.cc

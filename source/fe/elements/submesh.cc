@@ -109,7 +109,11 @@ Domain::Domain(ExtractedMesh part)
 }
 
 Index Domain::unknown_at(Index mesh_node) const {
-  return unknowns_[std::ranges::lower_bound(mesh_nodes_, mesh_node) - mesh_nodes_.begin()];
+  // A binary search without the branches, which could not be predicted.
+  std::size_t at = 0;
+  for (std::size_t count = size(); count > 1; count -= count / 2)
+    at += mesh_nodes_[at + count / 2] <= mesh_node ? count / 2 : 0;
+  return unknowns_[at];
 }
 
 bool Domain::has(Index mesh_node) const {

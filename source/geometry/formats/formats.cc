@@ -2,6 +2,7 @@
 
 #include "mesh/elements.h"
 
+#include <emi/base/buffer.h>
 #include <emi/base/input_files.h>
 #include <emi/base/machine.h>
 
@@ -82,7 +83,10 @@ std::string read_bytes(const std::filesystem::path &file, const Place &named_at)
   require_file(file, named_at);
   const std::size_t size = std::filesystem::file_size(file);
   require_memory(static_cast<double>(size), "Reading this file", {file.string()});
-  std::string bytes(size, '\0');
+  std::string bytes;
+  bytes.reserve(size);
+  prefer_huge_pages(bytes.data(), size);
+  bytes.resize(size);
   if (!std::ifstream(file, std::ios::binary).read(bytes.data(), std::streamsize(size)))
     throw InputError({file.string()}, "The file cannot be read to its end. Copy it again.");
   return bytes;

@@ -28,6 +28,6 @@ endfunction()
 emi_helper(gmsh
   SOURCES gmsh_files.cc gmsh_mesher.cc gmsh_model.cc gmsh_stages.cc last_line.cc own_name.cc
   LIBRARIES ${GMSH_LIBRARY} ${CMAKE_DL_LIBS})
-emi_helper(vtk SOURCES vtk_image.cc vtk_mesh.cc LIBRARIES VTK::IOLegacy VTK::IOXML)
+emi_helper(vtk SOURCES vtk_image.cc vtk_mesh.cc vtk_text.cc LIBRARIES VTK::IOLegacy VTK::IOXML)
 emi_helper(hdf5 LIBRARIES ${HDF5_C_LIBRARIES})
 target_include_directories(emi-hdf5 SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})

@@ -18,14 +18,14 @@
 #include <vtkXMLUnstructuredGridReader.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace emi::helpers {
 
 namespace {
 
 /// Refuses counts that VTK would allocate for, and that the file cannot hold.
-void check_counts(const std::filesystem::path &file, bool is_legacy) {
-  const std::string bytes = read_bytes(file);
+void check_counts(const std::filesystem::path &file, const std::string &bytes, bool is_legacy) {
   const bool is_packed = bytes.substr(0, 1000).find("compressor=") != std::string::npos;
   const double most = double(bytes.size()) * (is_packed ? 1000 : 1);
   using Header = std::pair<std::string_view, std::string_view>;
@@ -157,8 +157,9 @@ std::vector<NamedField> read_arrays(vtkFieldData &data, vtkIdType count, RawMesh
   return fields;
 }
 
+/// An XML reader takes `contents` for the file's, unless that is empty.
 template <typename Reader>
-RawMesh load(const std::filesystem::path &file) {
+RawMesh load(const std::filesystem::path &file, std::string contents = {}) {
   vtkNew<vtkStringOutputWindow> window;
   vtkOutputWindow::SetInstance(window);
   vtkNew<Reader> reader;
@@ -171,6 +172,9 @@ RawMesh load(const std::filesystem::path &file) {
       reader->ReadFromInputStringOn();
       reader->SetBinaryInputString(bytes.data(), static_cast<int>(bytes.size()));
     }
+  } else if (!contents.empty()) {
+    reader->ReadFromInputStringOn();
+    reader->SetInputString(std::exchange(contents, {}));
   }
   reader->Update();
   require_no_complaint(window->GetOutput());
@@ -208,9 +212,18 @@ RawMesh load_vtk(const std::filesystem::path &file) {
   const std::string extension = folded(file.extension().string());
   if (extension == ".pvtu")
     return load<vtkXMLPUnstructuredGridReader>(file);
-  check_counts(file, extension == ".vtk");
-  return extension == ".vtk" ? load<vtkDataSetReader>(file)
-                             : load<vtkXMLUnstructuredGridReader>(file);
+  std::string bytes = read_bytes(file);
+  check_counts(file, bytes, extension == ".vtk");
+  std::string binary = extension == ".vtk" ? "" : with_binary_arrays(bytes);
+  std::string().swap(bytes);
+  if (extension == ".vtk")
+    return load<vtkDataSetReader>(file);
+  try {
+    if (!binary.empty())
+      return load<vtkXMLUnstructuredGridReader>(file, std::move(binary));
+  } catch (const std::runtime_error &) { // NOLINT(bugprone-empty-catch): the file's own is clearer.
+  }
+  return load<vtkXMLUnstructuredGridReader>(file);
 }
 
 } // namespace emi::helpers

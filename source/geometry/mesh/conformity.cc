@@ -1,4 +1,5 @@
 #include "mending.h"
+#include "sides.h"
 
 #include <emi/base/point_algebra.h>
 #include <emi/parallel/loops.h>
@@ -57,11 +58,32 @@ ElementBlock split(const ElementBlock &block) {
 }
 
 /// Whether two faces on the same nodes run the same way round.
-bool run_alike(std::span<const Index> a, std::span<const Index> b) {
-  if (a.size() == 2)
+template <std::size_t size>
+bool run_alike(const std::array<Index, size> &a, const std::array<Index, size> &b) {
+  if (size <= 2)
     return a[0] == b[0];
-  const std::size_t start = std::ranges::find(b, a[0]) - b.begin();
-  return b[(start + a.size() - 1) % a.size()] != a[1];
+  bool has_edge_reversed = false;
+  for (std::size_t k = 0; k < size; ++k)
+    has_edge_reversed |= (b[k] == a[1 % size]) & (b[(k + 1) % size] == a[0]);
+  return !has_edge_reversed;
+}
+
+/// The first element from `begin` that lies on the same side of a face as an earlier one.
+template <typename Shape>
+Index first_folded(const TaggedMesh &mesh, Shape, std::span<const Index> neighbours,
+                   std::size_t begin, std::size_t end) {
+  for (std::size_t e = begin; e < end; ++e)
+    for (std::size_t side = 0; side < Shape::count; ++side) {
+      const std::size_t other = neighbours[e * Shape::count + side];
+      if (other > e)
+        continue;
+      std::size_t back = 0;
+      for (std::size_t k = Shape::count; k-- > 0;)
+        back = neighbours[other * Shape::count + k] == e ? k : back;
+      if (run_alike(Shape::nodes(mesh, e, side), Shape::nodes(mesh, other, back)))
+        return static_cast<Index>(e);
+    }
+  return no_index;
 }
 
 /// A k-d tree: each range has its median at its middle, and its box stored there.
@@ -141,21 +163,11 @@ void split_into_simplices(RawMesh &raw) {
 
 void require_unfolded(const TaggedMesh &mesh, std::span<const Index> neighbours,
                       const Place &place) {
-  const std::size_t faces = face_count(mesh.type);
-  const auto first_folded = [&](std::size_t begin, std::size_t end) {
-    for (std::size_t e = begin; e < end; ++e)
-      for (std::size_t side = 0; side < faces; ++side) {
-        const Index other = neighbours[e * faces + side];
-        if (other > e)
-          continue;
-        const auto across = neighbours.subspan(other * faces, faces);
-        const Face back = face_of(mesh, other, std::ranges::find(across, e) - across.begin());
-        if (run_alike(face_of(mesh, e, side).nodes(), back.nodes()))
-          return static_cast<Index>(e);
-      }
-    return no_index;
+  const auto search = [&](std::size_t begin, std::size_t end) {
+    return with_sides(
+        mesh.type, [&](auto shape) { return first_folded(mesh, shape, neighbours, begin, end); });
   };
-  const Index e = reduce_chunks(mesh.element_count(), no_index, first_folded, lower);
+  const Index e = reduce_chunks(mesh.element_count(), no_index, search, lower);
   if (e != no_index)
     throw InputError(place, fmt::format("The mesh is folded at {} (tag {}): two neighbours lie on "
                                         "the same side of their face, and overlap. Mesh the region "
@@ -174,6 +186,11 @@ void require_conforming(const TaggedMesh &mesh, const std::vector<Face> &boundar
     const double width = mesh.dimension() == 2 ? area : std::sqrt(area);
     beyond.push_back({face_centre(mesh, face) + step * width * face_normal(mesh, face), f});
   }
+  // Around a box, that leaves none.
+  const BoundingBox all = bounding_box(mesh.nodes);
+  std::erase_if(beyond, [&](const PointTree::Item &item) { return !contains(all, item.point); });
+  if (beyond.empty())
+    return;
   const PointTree tree(std::move(beyond));
 
   using Contact = std::pair<Index, Index>; // A face, and the element beyond it.

@@ -1,5 +1,8 @@
 #include "elements.h"
 
+#include "sides.h"
+
+#include <emi/base/hash.h>
 #include <emi/base/point_algebra.h>
 #include <emi/geometry/reference_element.h>
 #include <emi/parallel/loops.h>
@@ -79,13 +82,7 @@ std::span<const CornerSet> further_nodes(ElementType type) {
 }
 
 std::span<const std::uint8_t> side_corners(ElementType type, std::size_t side) {
-  static constexpr std::uint8_t sides[5][6][4] = {
-      {{0}, {1}},
-      {{0, 1}, {1, 2}, {2, 0}},
-      {{0, 1}, {1, 2}, {2, 3}, {3, 0}},
-      {{0, 1, 3}, {1, 2, 3}, {2, 0, 3}, {0, 2, 1}},
-      {{0, 4, 7, 3}, {1, 2, 6, 5}, {0, 1, 5, 4}, {3, 7, 6, 2}, {0, 3, 2, 1}, {4, 5, 6, 7}}};
-  return {sides[static_cast<int>(type)][side],
+  return {corners_of_sides[static_cast<int>(type)][side],
           type == ElementType::line ? 1 : corner_count(face_type(type))};
 }
 
@@ -167,13 +164,6 @@ Point mean_of(const std::vector<Point> &points, std::span<const Index> which) {
   return (1 / static_cast<double>(which.size())) * sum;
 }
 
-void extend(BoundingBox &box, const Point &point) {
-  for (int d = 0; d < 3; ++d) {
-    box.low[d] = std::min(box.low[d], point[d]);
-    box.high[d] = std::max(box.high[d], point[d]);
-  }
-}
-
 BoundingBox bounding_box(std::span<const Point> points) {
   if (points.empty())
     return {};
@@ -229,15 +219,22 @@ std::vector<Index> first_equal_rows(std::span<const Index> rows, std::size_t str
     order[--start[std::ranges::min(row(r))]] = static_cast<Index>(r);
 
   for_chunks(start.size() - 1, [&](std::size_t begin, std::size_t end) {
-    std::vector<std::pair<NodeSet, Index>> sets;
+    std::vector<std::pair<std::uint64_t, Index>> hashes;
     for (std::size_t node = begin; node < end; ++node) {
-      sets.clear();
-      for (Index i = start[node]; i < start[node + 1]; ++i)
-        sets.emplace_back(node_set(row(order[i])), order[i]);
-      std::sort(sets.begin(), sets.end());
-      for (std::size_t i = 0; i < sets.size(); ++i) {
-        const bool repeats = i > 0 && sets[i].first == sets[i - 1].first;
-        first[sets[i].second] = repeats ? first[sets[i - 1].second] : sets[i].second;
+      hashes.clear();
+      for (Index i = start[node]; i < start[node + 1]; ++i) {
+        std::uint64_t sum = 0;
+        for (const Index corner : row(order[i]))
+          sum += mix(0, corner);
+        hashes.emplace_back(sum, order[i]);
+      }
+      std::sort(hashes.begin(), hashes.end());
+      for (std::size_t i = 0; i < hashes.size(); ++i) {
+        const auto [hash, r] = hashes[i];
+        first[r] = r;
+        for (std::size_t k = i; first[r] == r && k-- > 0 && hashes[k].first == hash;)
+          if (node_set(row(hashes[k].second)) == node_set(row(r)))
+            first[r] = first[hashes[k].second];
       }
     }
   });

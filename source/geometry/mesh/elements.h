@@ -42,7 +42,12 @@ double jacobian(const TaggedMesh &mesh, std::size_t element, const Point &at);
 
 Point mean_of(const std::vector<Point> &points, std::span<const Index> which);
 BoundingBox bounding_box(const std::vector<Point> &points, std::span<const Index> which);
-void extend(BoundingBox &box, const Point &point);
+inline void extend(BoundingBox &box, const Point &point) {
+  box = {{std::min(box.low[0], point[0]), std::min(box.low[1], point[1]),
+          std::min(box.low[2], point[2])},
+         {std::max(box.high[0], point[0]), std::max(box.high[1], point[1]),
+          std::max(box.high[2], point[2])}};
+}
 bool contains(const BoundingBox &box, const Point &point);
 
 /// "(1, 2.5, 0)"

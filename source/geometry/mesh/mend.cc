@@ -21,7 +21,12 @@ constexpr double flatness = 1e-13;
 /// Beyond this, volumes overflow.
 constexpr double largest_coordinate = 1e30;
 
+bool is_finite(const Point &point) {
+  return std::ranges::all_of(point, [](double x) { return std::abs(x) < largest_coordinate; });
+}
+
 void require_valid_nodes(const RawMesh &raw, const Place &place) {
+  const bool are_finite = std::ranges::all_of(raw.nodes, is_finite);
   for (const ElementBlock &block : raw.blocks)
     for (std::size_t i = 0; i < block.nodes.size(); ++i) {
       const Index node = block.nodes[i];
@@ -31,7 +36,7 @@ void require_valid_nodes(const RawMesh &raw, const Place &place) {
                                             node, facts(block.shape).name,
                                             i / block.nodes_per_element, raw.nodes.size()));
       const Point &point = raw.nodes[node];
-      if (!std::ranges::all_of(point, [](double x) { return std::abs(x) < largest_coordinate; }))
+      if (!are_finite && !is_finite(point))
         throw InputError(place, fmt::format("Node {} (counting from 0) is at {}: a coordinate is "
                                             "NaN or not finite. Export the mesh again.",
                                             node, to_text(point)));
@@ -40,11 +45,20 @@ void require_valid_nodes(const RawMesh &raw, const Place &place) {
 
 double shortest_edge(const RawMesh &raw) {
   double shortest = std::numeric_limits<double>::infinity();
-  for (const ElementBlock &block : raw.blocks)
-    for (std::size_t i = 0; i < block.nodes.size(); i += block.nodes_per_element)
-      for (std::size_t k = 1; k < facts(block.shape).corners; ++k)
-        shortest = std::min(shortest, squared_distance(raw.nodes[block.nodes[i + k - 1]],
-                                                       raw.nodes[block.nodes[i + k]]));
+  for (const ElementBlock &block : raw.blocks) {
+    const std::size_t corners = facts(block.shape).corners;
+    const auto among = [&](std::size_t begin, std::size_t end) {
+      double least = std::numeric_limits<double>::infinity();
+      for (std::size_t e = begin; e < end; ++e)
+        for (std::size_t k = 1; k < corners; ++k) {
+          const Index *nodes = &block.nodes[e * block.nodes_per_element];
+          least = std::min(least, squared_distance(raw.nodes[nodes[k - 1]], raw.nodes[nodes[k]]));
+        }
+      return least;
+    };
+    shortest = reduce_chunks(block.size(), shortest, among,
+                             [](double a, double b) { return std::min(a, b); });
+  }
   return std::sqrt(shortest);
 }
 
@@ -70,6 +84,8 @@ std::size_t merge_doubled_nodes(RawMesh &raw, const std::vector<Index> &used) {
         ++doubled;
         break;
       }
+  if (doubled == 0)
+    return 0;
   std::vector<Index> first(raw.nodes.size(), no_index);
   for (const Index node : used)
     first[group[node]] = std::min(first[group[node]], node);
@@ -80,13 +96,13 @@ std::size_t merge_doubled_nodes(RawMesh &raw, const std::vector<Index> &used) {
 }
 
 void tidy_nodes(RawMesh &raw, Log &log) {
-  std::vector<bool> is_used(raw.nodes.size());
+  std::vector<std::uint8_t> is_used(raw.nodes.size());
   for (const ElementBlock &block : raw.blocks)
     for (const Index node : block.nodes)
-      is_used[node] = true;
+      is_used[node] = 1;
   std::vector<Index> used;
   for (Index node = 0; node < raw.nodes.size(); ++node)
-    if (is_used[node])
+    if (is_used[node] != 0)
       used.push_back(node);
   if (used.size() < raw.nodes.size())
     log.info(fmt::format("Dropped {}.",
@@ -160,8 +176,10 @@ TaggedMesh gather_elements(RawMesh raw, ElementType type, Log &log) {
   TaggedMesh mesh;
   mesh.type = type;
   bool all_curved = true, any_curved = false;
+  std::size_t elements = 0;
   for (const ElementBlock &block : raw.blocks)
     if (block.shape == shape_of(type)) {
+      elements += block.size();
       all_curved = all_curved && is_second_order(block);
       any_curved = any_curved || block.nodes_per_element > corner_count(type);
     }
@@ -171,8 +189,10 @@ TaggedMesh gather_elements(RawMesh raw, ElementType type, Log &log) {
     log.info("The elements are of a high or mixed order: kept only their corners.");
 
   std::vector<Tag> tags;
+  tags.reserve(elements);
+  mesh.corners.reserve(elements * corner_count(type));
   for (const ElementBlock &block : raw.blocks)
-    for (std::size_t e = 0; e < block.size(); ++e) {
+    for (std::size_t e = 0, size = block.size(); e < size; ++e) {
       const auto nodes =
           std::span(block.nodes).subspan(e * block.nodes_per_element, block.nodes_per_element);
       const auto corners = nodes.first(facts(block.shape).corners);
@@ -278,6 +298,8 @@ void keep_corner_nodes(TaggedMesh &mesh) {
   std::vector<bool> keep(mesh.nodes.size());
   for (const Index node : mesh.corners)
     keep[node] = true;
+  if (std::ranges::count(keep, false) == 0)
+    return;
   std::vector<Index> number(keep.size());
   std::exclusive_scan(keep.begin(), keep.end(), number.begin(), Index{0});
   for (auto *nodes : {&mesh.corners, &mesh.tagged_face_corners})

@@ -4,55 +4,12 @@
 
 #include "elements.h"
 
-#include <emi/parallel/loops.h>
-
 #include <algorithm>
 #include <numbers>
-#include <numeric>
 
 namespace emi {
 
 namespace {
-
-struct ElementsAtNodes {
-  std::vector<std::size_t> start;
-  std::vector<Index> elements;
-
-  explicit ElementsAtNodes(const TaggedMesh &mesh)
-      : start(mesh.nodes.size() + 1), elements(mesh.corners.size()) {
-    for (const Index node : mesh.corners)
-      ++start[node];
-    std::partial_sum(start.begin(), start.end(), start.begin());
-    for (std::size_t e = mesh.corners.size() / corner_count(mesh.type); e-- > 0;)
-      for (const Index node : mesh.element(e))
-        elements[--start[node]] = static_cast<Index>(e);
-  }
-};
-
-/// A side of an element, among those with the same lowest node.
-struct Side {
-  std::uint64_t second_and_third;
-  Index fourth, element;
-  std::uint8_t side;
-
-  bool matches(const Side &other) const {
-    return second_and_third == other.second_and_third && fourth == other.fourth;
-  }
-  bool operator<(const Side &other) const {
-    return second_and_third != other.second_and_third ? second_and_third < other.second_and_third
-                                                      : fourth < other.fourth;
-  }
-};
-
-void collect_sides(const TaggedMesh &mesh, Index element, Index lowest, std::vector<Side> &sides) {
-  for (std::size_t side = 0; side < face_count(mesh.type); ++side) {
-    const Face face = face_of(mesh, element, side);
-    if (std::ranges::min(face.corners) != lowest)
-      continue;
-    const NodeSet set = node_set(face.corners);
-    sides.push_back({std::uint64_t{set[1]} << 32 | set[2], set[3], element, face.side});
-  }
-}
 
 /// Where boundary faces meet: an edge, or in 2D a node.
 struct Hinge {
@@ -154,40 +111,6 @@ void mark_enclosing(const TaggedMesh &mesh, std::vector<Face> &faces) {
 }
 
 } // namespace
-
-std::vector<Index> find_neighbours(const TaggedMesh &mesh, const Place &place) {
-  const ElementsAtNodes at(mesh);
-  const std::size_t faces = face_count(mesh.type);
-  std::vector<Index> neighbours(mesh.corners.size() / corner_count(mesh.type) * faces, no_index);
-
-  // A face belongs to its lowest node, so that no two threads meet.
-  const auto match_sides = [&](std::size_t begin, std::size_t end) {
-    Index crowded = no_index;
-    std::vector<Side> sides;
-    for (auto node = static_cast<Index>(begin); node < end; ++node) {
-      sides.clear();
-      for (std::size_t i = at.start[node]; i < at.start[node + 1]; ++i)
-        collect_sides(mesh, at.elements[i], node, sides);
-      std::sort(sides.begin(), sides.end());
-      for (std::size_t i = 1; i < sides.size(); ++i) {
-        const Side &a = sides[i - 1], &b = sides[i];
-        if (!a.matches(b))
-          continue;
-        if (neighbours[a.element * faces + a.side] != no_index)
-          crowded = std::min(crowded, node);
-        neighbours[a.element * faces + a.side] = b.element;
-        neighbours[b.element * faces + b.side] = a.element;
-      }
-    }
-    return crowded;
-  };
-  const Index crowded = reduce_chunks(mesh.nodes.size(), no_index, match_sides,
-                                      [](Index a, Index b) { return std::min(a, b); });
-  if (crowded != no_index)
-    throw InputError(place, "Three elements share one face at " + to_text(mesh.nodes[crowded]) +
-                                ", so they overlap. Mesh all domains together, each volume once.");
-  return neighbours;
-}
 
 Topology find_topology(const TaggedMesh &mesh) {
   return find_topology(mesh, find_neighbours(mesh));
