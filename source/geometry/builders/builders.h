@@ -23,6 +23,8 @@ Geometry build_bricks(const Section &geometry, Log &log);
 void declare_tubules(Schema &geometry);
 Geometry build_tubules(const Section &geometry, Log &log);
 
+/// Whether the file that holds their keys asks for Gmsh's tetrahedra, though no key does.
+bool implies_gmsh(const Section &geometry);
 /// Of whichever of those two is present, as plan_generated_mesh().
 std::optional<MeshPlan> plan_generator(const Section &geometry, Log &log);
 

@@ -92,9 +92,15 @@ MeshPlan plan_of(Drawing drawing, ElementType type) {
           place};
 }
 
-bool is_record_of_run(const std::filesystem::path &file) {
+/// Value::is_set() would turn the default into a comment in parameters.prm.
+bool names_no_mesher(const Section &kind) {
+  return kind[mesher_key].place().text() == kind.place().text();
+}
+
+bool is_record_without_mesher(const Section &kind) {
+  const std::filesystem::path file = kind[elements_key].place().file;
   std::string line;
-  if (std::error_code unknown; is_regular_file(file, unknown))
+  if (std::error_code unknown; names_no_mesher(kind) && is_regular_file(file, unknown))
     std::getline(std::ifstream(file), line);
   return line.starts_with("# Every value that the run used.");
 }
@@ -104,12 +110,9 @@ bool is_record_of_run(const std::filesystem::path &file) {
 bool is_meshed_by_gmsh(const Section &kind) {
   const char *path = std::getenv("EMI_MESH_AS");
   const bool is_variant = !MeshVariant::use().empty() || (path != nullptr && *path != '\0');
-  const Value mesher = kind[mesher_key];
-  // Value::is_set() would turn the default into a comment in parameters.prm.
-  const bool is_default = mesher.place().text() == kind.place().text();
-  if (is_default && (is_variant || is_record_of_run(kind[elements_key].place().file)))
+  if ((is_variant && names_no_mesher(kind)) || is_record_without_mesher(kind))
     return true;
-  return mesher.is("gmsh") || is_variant;
+  return kind[mesher_key].is("gmsh") || is_variant;
 }
 
 Geometry finish(Drawing drawing, const Section &geometry) {
@@ -432,6 +435,11 @@ void declare_tubules(Schema &geometry) {
 
 Geometry build_tubules(const Section &geometry, Log &log) {
   return finish(tubules::draw(geometry, log), geometry);
+}
+
+bool implies_gmsh(const Section &geometry) {
+  return is_record_without_mesher(geometry.subsection(bricks::name)) ||
+         is_record_without_mesher(geometry.subsection(tubules::name));
 }
 
 std::optional<MeshPlan> plan_generator(const Section &geometry, Log &log) {

@@ -9,6 +9,7 @@
 
 #include "reuse.h"
 
+#include "builders/builders.h"
 #include "records.h"
 #include "sources.h"
 
@@ -173,6 +174,7 @@ public:
   explicit GeometryCache(const Section &geometry) : geometry_(geometry) {
     const char *variant = std::getenv("EMI_MESH_AS");
     anywhere_.add(MeshVariant::current()).add(variant != nullptr ? variant : "");
+    anywhere_.add(builders::implies_gmsh(geometry) ? "gmsh" : "");
     const std::string refinements = geometry[refinements_key].full_name();
     for (const TypedKey &key : typed_keys(geometry))
       if (key.name != refinements) { // It counts among the settings, if the builder reads it.

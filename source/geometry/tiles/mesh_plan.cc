@@ -3,6 +3,7 @@
 #include "part_mesh.h"
 
 #include <emi/base/machine.h>
+#include <emi/base/status.h>
 #include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
@@ -157,8 +158,10 @@ TaggedMesh MeshPlan::whole() const {
   if (type_ == ElementType::tetrahedron)
     require_room_for_tetrahedra(layout_->blocks, place_);
   std::vector<PartMesh> meshes(layout_->parts());
-  for_tasks(meshes.size(),
-            [&](std::size_t k) { meshes[k] = mesh_part(*layout_, k, type_, grid, false); });
+  for_tasks(meshes.size(), [&](std::size_t k) {
+    report_status(fmt::format("meshing the cells and the bath, {}%", 100 * k / meshes.size()));
+    meshes[k] = mesh_part(*layout_, k, type_, grid, false);
+  });
   TaggedMesh whole = join(std::move(meshes), grid, place_);
   whole.cell_numbers.resize(cells());
   std::iota(whole.cell_numbers.begin(), whole.cell_numbers.end(), 1);

@@ -53,6 +53,7 @@ TEST_F(BrickTetrahedra, AreThoseOfGmshInARecordOfARunThatNamesNoMesher) {
   const auto [old, repeated] = run(std::string(record).erase(record.find(line), line.size()));
   EXPECT_TRUE(old == gmsh);
   EXPECT_TRUE(run(repeated).first == gmsh);
+  EXPECT_TRUE(run(repeated.substr(repeated.find('\n'))).first == own);
 }
 
 struct Vti : Builder {
