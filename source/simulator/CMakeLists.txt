@@ -6,8 +6,9 @@ else()
 endif()
 
 emi_part(simulator
-  SOURCES adaptation.cc discretisation.cc domains.cc input.cc methods.cc problem_size.cc ranks.cc
-    review.cc run.cc run_changes.cc schema.cc simulator.cc single_cell.cc ${finite_elements}
+  SOURCES adaptation.cc discretisation.cc domains.cc input.cc mesh_search.cc methods.cc
+    problem_size.cc ranks.cc review.cc run.cc run_changes.cc schema.cc simulator.cc single_cell.cc
+    ${finite_elements}
   USES ${uses} fd fe_keys output stepping)
 
 # What is installed: the same code as a shared library, which offers the installed headers alone.

@@ -1,9 +1,9 @@
 #include "domains.h"
+#include "mesh_search.h"
 #include "method_rows.h"
 #include "run.h"
 
 #include <emi/experiment/pulses.h>
-#include <emi/geometry/mesh_variant.h>
 #include <emi/parallel/threads.h>
 #include <emi/simulator/ranks.h>
 
@@ -52,34 +52,15 @@ struct Simulator::Parts {
     }
   }
 
-  /// Does `action`, which may load a checkpoint, on the run. While that is of a slightly different
-  /// mesh, the run is made again on the other variants that Gmsh can have given.
-  template <typename Action>
-  void on_matching_mesh(const Action &action) {
-    std::exception_ptr first_refusal;
-    std::vector<std::string> variants;
-    for (std::size_t tried = 0;; ++tried) {
-      const MeshVariant variant(tried == 0 ? "" : variants[tried - 1]);
-      try {
-        if (tried > 0 || !run)
-          run.emplace(input->mesh || input->image ? *std::exchange(input, std::nullopt) : *input,
-                      ranks, ThreadScope(threads).threads(), log);
-        is_by_gmsh = is_by_gmsh || variant.is_used();
-        return action();
-      } catch (const SimilarTissue &) {
-        is_by_gmsh = is_by_gmsh || variant.is_used();
-        if (tried == 0) {
-          first_refusal = std::current_exception();
-          if (input && ranks.any(is_by_gmsh))
-            variants = MeshVariant::of_first_release();
-        }
-        if (tried == variants.size())
-          std::rethrow_exception(first_refusal);
-        log.info(fmt::format("The checkpoint's mesh differs a little, as those of release 0.1.0 "
-                             "can. Trying variant {} of {}.",
-                             tried + 1, variants.size()));
-      }
-    }
+  /// Makes the run if there is none, and does `action`, which may load a checkpoint, on it.
+  void on_matching_mesh(const std::function<void()> &action) {
+    const auto attempt = [&](bool is_repeat) {
+      if (is_repeat || !run)
+        run.emplace(input->mesh || input->image ? *std::exchange(input, std::nullopt) : *input,
+                    ranks, ThreadScope(threads).threads(), log);
+      action();
+    };
+    mesh_search.try_variants(attempt, input && !input->mesh && !input->image, ranks, log);
   }
 
   /// Started, and able to go on.
@@ -122,7 +103,7 @@ struct Simulator::Parts {
   int threads; ///< As asked for: with 0, each call takes the cores that are free.
   Log log;
   std::optional<Input> input; ///< To make the run again; empty once arrays have gone into it.
-  bool is_by_gmsh = false;
+  MeshSearch mesh_search;
   std::optional<Run> run;
   std::function<void(Simulator &)> on_step;
   bool is_advancing = false;

@@ -454,10 +454,13 @@ class Runs(SimulatorTest):
         quick = {"Time/Step": 0.02, "Output/Report": False, "Output/Field interval": 0}
         with mock.patch.dict(os.environ, EMI_MESH_AS="/home/someone/Documents/src/emi/build/emi"):
             emi.run(case, self.folder / "out", {**quick, "Time/End": 0.1})
+        (self.folder / "out/checkpoint-mesh.emi").unlink()  # That release kept none.
         with emi.Simulator(case, {**quick, "Time/Initial checkpoint": self.folder / "out"}) as s:
             self.assertIn("Trying variant", s.log)
         results = emi.run(case, self.folder / "out", {**quick, "Time/End": 0.2}, resume=True)
         self.assertIn("Resumed at t = 0.1 ms", (results.directory / "log.txt").read_text())
+        with emi.Simulator(case, {**quick, "Time/Initial checkpoint": self.folder / "out"}) as s:
+            self.assertNotIn("Trying variant", s.log)
 
     def test_reading_results_loads_no_solver(self):
         script = "import emi, sys; emi.Results, emi.run; assert 'emi._native' not in sys.modules"
