@@ -89,7 +89,9 @@ TEST_F(KeptMeshes, GoWithTheirCheckpoints) {
   EXPECT_TRUE(fs::exists(scratch.path() / "case-output/previous-1/checkpoint-mesh.emi"));
 }
 
-TEST_F(KeptMeshes, ServeRanks) {
+using LongKeptMeshes = KeptMeshes;
+
+TEST_F(LongKeptMeshes, ServeRanks) {
   const std::string mpirun = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 "
                              "HWLOC_COMPONENTS=-gl,-opencl,-pci mpirun -n 2 --oversubscribe "
                              "--bind-to none --mca plm isolated --mca pml ob1 --mca btl self,vader "

@@ -69,8 +69,11 @@ protected:
     InputFiles inputs;
     const InputFiles::Watch watch(inputs);
     const Section root = parameters.root();
-    Built built{std::get<TaggedMesh>(
-        (kept != nullptr ? build_geometry(root, log, *kept) : build_geometry(root, log)).shape)};
+    Geometry geometry =
+        kept != nullptr ? build_geometry(root, log, *kept) : build_geometry(root, log);
+    if (const auto *grid = std::get_if<VoxelGrid>(&geometry.shape))
+      geometry.shape = to_hexahedra(*grid);
+    Built built{std::get<TaggedMesh>(geometry.shape)};
     for (const Log::Line &line : log.lines())
       if (line.text.starts_with("Took the "))
         built.is_reused = true;
@@ -119,6 +122,19 @@ TEST_F(Reuse, GivesAMorphologyWithItsFields) {
   const Built first = build(), second = build();
   EXPECT_TRUE(second.is_reused);
   EXPECT_FALSE(first.mesh.node_fields.empty());
+  expect_same(first, second);
+}
+
+TEST_F(Reuse, GivesVoxelsForEachRefinementApart) {
+  scratch.write("a/case.prm", "subsection Geometry\nsubsection Image\nset File = cell.vti\n"
+                              "end\nend\n");
+  scratch.write("a/cell.vti", R"(<VTKFile type="ImageData">
+    <ImageData WholeExtent="0 3 0 2 0 1" Origin="0 0 0" Spacing="2 3 4">
+    <Piece Extent="0 3 0 2 0 1"><CellData><DataArray type="Int32" Name="label" format="ascii">
+    0 5 5 0 7 0</DataArray></CellData></Piece></ImageData></VTKFile>)");
+  const Built first = build(), fine = build({"Geometry/Refinements=1"}), second = build();
+  EXPECT_EQ(fine.mesh.element_count(), 8 * first.mesh.element_count());
+  EXPECT_TRUE(second.is_reused);
   expect_same(first, second);
 }
 

@@ -65,7 +65,10 @@ The compiler for your own cell models, or
 to interpret them.
 .TP
 .B EMI_CACHE
-Where compiled models are kept; by default ~/.cache/emi.
+Where compiled models and built meshes are kept; by default ~/.cache/emi.
+.TP
+.B EMI_CACHE_SIZE
+The most that the meshes may take, by default 4 GB. With 0, none is kept.
 .TP
 .B EMI_PROCESSOR
 .BR x86\-64 ,
