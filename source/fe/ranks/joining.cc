@@ -2,11 +2,11 @@
 
 #include "bath/shared_bath.h"
 #include "bath/trilinos_ml.h"
-#include "shared_interface.h"
 #include "shared_space.h"
 
 #include <emi/linear/shared_multigrid.h>
 #include <emi/parallel/requests.h>
+#include <emi/tissue/shared_interface.h>
 
 #include <cassert>
 #include <map>

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/linear/halo_multigrid.h>
 #include <emi/parallel/communicator.h>
 #include <emi/tissue/tissue.h>
 
@@ -32,7 +33,7 @@ struct Network {
     int owner = 0; ///< A rank that has one of its tiles.
     /// A patch between two tiles may have several unknowns, next to each other. The first is its
     /// mean potential, and each further one is that plus a moment, which is small in a smooth
-    /// field. This counts from the first.
+    /// field. This counts from the first. All have one owner, and each tile has all or none.
     Index moment = 0;
   };
   std::vector<BathUnknown> bath;
@@ -46,6 +47,9 @@ struct Network {
   /// of the cell's shape, and `outer` is one of `bath`, or a row of the neighbour's shape. No two
   /// points share an unknown.
   Interface interface;
+
+  /// For several ranks. Without it, each of them gathers the whole of a coarse matrix.
+  CycleOfRows multigrid;
 };
 
 struct JoinedNetwork {

@@ -1,4 +1,4 @@
-#include "shared_interface.h"
+#include <emi/tissue/shared_interface.h>
 
 #include <emi/parallel/requests.h>
 
