@@ -79,6 +79,39 @@ double beat_microseconds(const Model &model, PatchSettings settings, Log &log) {
   return 1e6 * seconds / static_cast<double>(s.v.size());
 }
 
+/// A beat that takes 80 ms to cross rows of 400 patches, as if each myocyte had two. The steps are
+/// 0.04 ms until it has, and then 0.48 ms. In ns for each patch and step.
+double front_nanoseconds(const Model &model, PatchSettings settings, double tolerance, Log &log) {
+  constexpr int row = 400, ticks_a_patch = 5, short_steps = 2125, ticks_a_long_step = 12,
+                ticks = 10000;
+  constexpr double tick = 0.04;
+  Sample guide(model, {}, log);
+  guide.patches.initial_potential(guide.v);
+  std::vector<double> beat;
+  for (int k = 0; k <= ticks; ++k) {
+    beat.push_back(guide.v[0]);
+    guide.stimulus[0] = k < 25 ? 40 : 0;
+    guide.patches.step_isolated(0, tick, guide.v, guide.stimulus, guide.capacitance);
+  }
+  settings.count = std::min<std::size_t>(settings.count, 1600);
+  Sample s(model, settings, log);
+  s.patches.allow_error(tolerance, log);
+  std::vector<double> before(s.v.size(), beat[0]);
+  double seconds = 0, steps = 0;
+  for (int k = 0, stride = 1; k + stride <= ticks; ++steps) {
+    k += stride;
+    for (std::size_t p = 0; p < s.v.size(); ++p)
+      s.v[p] = beat[std::max(0, k - ticks_a_patch * static_cast<int>(p % row))];
+    const double start = processor_seconds();
+    s.patches.step_states(0, stride * tick, before, s.v, s.current, s.slope);
+    s.patches.accept();
+    seconds += processor_seconds() - start;
+    before = s.v;
+    stride = k < short_steps ? 1 : ticks_a_long_step;
+  }
+  return 1e9 * seconds / steps / static_cast<double>(s.v.size());
+}
+
 void measure(const std::string &name, std::size_t count) {
   Log log;
   const Model model({name}, log);
@@ -94,6 +127,10 @@ void measure(const std::string &name, std::size_t count) {
   PatchSettings settings{.count = count, .repeatable = true};
   report("automatic, 0.02 ms", unsplit_step(model, settings, log), "ns per node and step");
   report("automatic, a beat of 400 ms", beat_microseconds(model, settings, log), "us per node");
+  report("a front, without shortcuts", front_nanoseconds(model, settings, 0, log),
+         "ns per node and step");
+  report("a front, with shortcuts", front_nanoseconds(model, settings, 0.003, log),
+         "ns per node and step");
   if (!model.has_quantity("g_Na"))
     return;
   const std::size_t index = model.parameter_index("g_Na", {});

@@ -63,6 +63,12 @@ Membranes::Membranes(std::vector<Population> populations, bool repeatable, Log &
   slope_scratch_ = Buffer<float>(largest);
 }
 
+void Membranes::allow_error(double tolerance, Log &log) {
+  for (const Member &member : members_)
+    if (member.patches)
+      member.patches->allow_error(tolerance, log);
+}
+
 void Membranes::initial_potential(std::span<double> v) {
   for (const Member &member : members_) {
     if (!member.patches)
@@ -135,7 +141,7 @@ std::string Membranes::identity(const Tissue &tissue) const {
   return join(parts);
 }
 
-void Membranes::transfer(Archive &archive, const Tissue &tissue) {
+void Membranes::transfer(Archive &archive, const Tissue &tissue, bool with_history) {
   for (std::size_t k = 0; k < members_.size(); ++k) {
     const Member &member = members_[k];
     const std::optional<Numbering> order = member.order(tissue);
@@ -147,6 +153,23 @@ void Membranes::transfer(Archive &archive, const Tissue &tissue) {
                     order ? &*order : nullptr);
       if (member.patches && archive.is_loading())
         member.patches->set_state(state, values);
+    }
+
+    const std::vector<std::string> records = Patches::forecast_records(member.model);
+    const auto name = [&](std::size_t record) {
+      return fmt::format("forecast {}/{}", k, records[record]);
+    };
+    const bool has_forecasts =
+        archive.is_loading()
+            ? archive.contains(name(0))
+            : ranks_of(tissue).any(member.patches && member.patches->has_forecasts());
+    for (std::size_t record = 0; with_history && has_forecasts && record < records.size();
+         ++record) {
+      if (member.patches && !archive.is_loading())
+        member.patches->copy_forecast(record, values);
+      archive.array(name(record), values, order ? &*order : nullptr);
+      if (member.patches && archive.is_loading())
+        member.patches->set_forecast(record, values);
     }
   }
 }

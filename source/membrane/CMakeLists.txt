@@ -35,11 +35,15 @@ emi_part(membrane TUNED
     kinetics.cc
     model.cc
     patches.cc
+    shortcuts.cc
+    single_kinetics.cc
     single_patch.cc
+    switches.cc
     kernels/block_stepper.cc
     kernels/compiler.cc
     kernels/kernel_store.cc
     kernels/routine.cc
+    kernels/single_stepper.cc
     readers/cellml_document.cc
     readers/cellml_reader.cc
     readers/matching.cc

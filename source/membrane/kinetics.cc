@@ -1,6 +1,9 @@
 #include "kinetics.h"
 
+#include <emi/base/hash.h>
+
 #include <algorithm>
+#include <bit>
 #include <cassert>
 #include <cmath>
 
@@ -12,6 +15,10 @@ Task task_of(MembraneScheme scheme) {
   return scheme == MembraneScheme::automatic ? Task::second_order
          : scheme == MembraneScheme::grl1    ? Task::grl1
                                              : Task::forward_euler;
+}
+
+std::uint64_t digest_of(std::size_t index, double value) {
+  return mix(mix(1, index), std::bit_cast<std::uint64_t>(value));
 }
 
 } // namespace
@@ -42,7 +49,7 @@ Kinetics::Kinetics(const Model &model, MembraneScheme scheme, const StepControl 
   const std::shared_ptr<const Kernel> kernels[] = {
       equations.kernels->kernel(equations, task_of(scheme), is_uniform()),
       equations.kernels->kernel(equations, Task::current, is_uniform())};
-  const std::vector<Code> code = obtain_code(kernels, model.name(), log);
+  const std::vector<Code> code = obtain_code(kernels, Precision::full, model.name(), log);
   std::vector<double> with_small_sizes = parameters_;
   with_small_sizes.resize(parameters_.size() + width_, 1e-12);
   advance_.emplace(kernels[0], code[0], with_small_sizes, varying_);
@@ -80,6 +87,9 @@ void Kinetics::set_parameters(const Overrides &overrides) {
     else
       varying_.push_back(index);
   }
+  for (std::size_t index = 0; index < parameters_.size(); ++index)
+    if (!varies(index))
+      uniform_digest_ += digest_of(index, parameters_[index]);
   const std::size_t blocks = (count_ + lanes - 1) / lanes;
   varying_values_ = Buffer<Vec>(blocks * varying_.size());
   for (std::size_t k = 0; k < varying_.size(); ++k) {
@@ -95,6 +105,14 @@ Vec Kinetics::parameter(std::size_t index, std::size_t block) const {
   const auto at = std::ranges::find(varying_, index);
   return at == varying_.end() ? simd::splat(parameters_[index])
                               : varying_values_[block * varying_.size() + (at - varying_.begin())];
+}
+
+std::uint64_t Kinetics::digest(std::size_t patch) const {
+  // A sum, so that it is the same whether or not a parameter varies elsewhere.
+  std::uint64_t sum = uniform_digest_;
+  for (std::size_t k = 0; k < varying_.size(); ++k)
+    sum += digest_of(varying_[k], varying_values(patch / lanes)[k][patch % lanes]);
+  return sum;
 }
 
 std::unique_ptr<BlockStepper> Kinetics::stepper() const {
@@ -113,14 +131,11 @@ double Kinetics::resting_conductance() const {
   return stepper()->current(resting_states().data(), 0, v).slope[0];
 }
 
-/// Relative changes mean nothing while a state is far below the sizes at which it acts. Those are
-/// found by clamping one patch to the shape of an action potential.
-void Kinetics::find_small_sizes() {
+void Kinetics::clamp_to_action_potential(const Visitor &visit) const {
   constexpr double corners[][2] = {{0, 0}, {1, 1}, {3, 0.85}, {60, 0.7}, {80, 0}, {90, 0}};
-  constexpr double peak_potential = 30, small_share = 0.05, stride = 0.5;
+  constexpr double peak_potential = 30, stride = 0.5;
   const double rest = model_.states()[0].value;
   std::vector<Vec> states = resting_states();
-  std::vector<double> sizes(width_);
   BlockStepper stepper(*advance_, *current_, width_, {true, stride, 2});
   for (std::size_t leg = 1; leg < std::size(corners); ++leg) {
     const double *a = corners[leg - 1], *b = corners[leg];
@@ -129,12 +144,23 @@ void Kinetics::find_small_sizes() {
       return simd::splat(std::lerp(rest, peak_potential, height));
     };
     for (double t = a[0]; t < b[0]; t += stride) {
-      for (std::size_t k = 0; k < width_; ++k)
-        if (std::isfinite(states[k][0]))
-          sizes[k] = std::max(sizes[k], std::abs(states[k][0]));
+      visit(states.data(), v(t)[0]);
       stepper.follow(states.data(), states.data(), t, stride, v(t), v(t + stride));
     }
   }
+}
+
+/// Relative changes mean nothing while a state is far below the sizes at which it acts. Those are
+/// found by clamping one patch to the shape of an action potential.
+void Kinetics::find_small_sizes() {
+  constexpr double small_share = 0.05;
+  peaks_.resize(width_);
+  clamp_to_action_potential([&](const Vec *states, double) {
+    for (std::size_t k = 0; k < width_; ++k)
+      if (std::isfinite(states[k][0]))
+        peaks_[k] = std::max(peaks_[k], std::abs(states[k][0]));
+  });
+  std::vector<double> sizes = peaks_;
   for (double &size : sizes)
     size = small_share * size + 1e-12;
   advance_->set_plain_parameters(parameters_.size(), sizes);

@@ -27,17 +27,37 @@ public:
                                        Log &log) const;
 
   bool is_uniform() const { return varying_.empty(); }
+  bool varies(std::size_t index) const { return std::ranges::binary_search(varying_, index); }
   Vec parameter(std::size_t index, std::size_t block) const;
+  const Vec *varying_values(std::size_t block) const {
+    return varying_values_.data() + block * varying_.size();
+  }
+  /// Of the values that the parameters have at a patch.
+  std::uint64_t digest(std::size_t patch) const;
+
+  const Model &model() const { return model_; }
+  const StepControl &control() const { return control_; }
+  std::size_t count() const { return count_; }
+  /// The number of states after the potential.
+  std::size_t width() const { return width_; }
+  const Routine &advance() const { return *advance_; }
+  const Routine &current() const { return *current_; }
 
   /// It refers to this object.
   std::unique_ptr<BlockStepper> stepper() const;
   void enter_block(BlockStepper &stepper, std::size_t block) const {
     if (!is_uniform())
-      stepper.enter_block(&varying_values_[block * varying_.size()]);
+      stepper.enter_block(varying_values(block));
   }
 
   /// dI_ion/dv at the model's own initial state, in mS/cm².
   double resting_conductance() const;
+
+  using Visitor = std::function<void(const Vec *states, double v)>;
+  /// Clamps one patch to the shape of an action potential, and shows it every 0.5 ms.
+  void clamp_to_action_potential(const Visitor &visit) const;
+  /// The largest size of each state under that clamp. Only for the automatic scheme.
+  std::span<const double> peaks() const { return peaks_; }
 
 private:
   void set_parameters(const Overrides &overrides);
@@ -52,6 +72,8 @@ private:
   std::vector<double> parameters_;
   std::vector<std::size_t> varying_;
   Buffer<Vec> varying_values_;
+  std::uint64_t uniform_digest_ = 0;
+  std::vector<double> peaks_;
   std::optional<Routine> advance_, current_;
 };
 

@@ -2,6 +2,7 @@
 
 #include "diagnosis.h"
 #include "kinetics.h"
+#include "shortcuts.h"
 
 #include <fmt/core.h>
 
@@ -10,7 +11,6 @@
 #include <algorithm>
 #include <cassert>
 #include <cmath>
-#include <cstring>
 
 namespace emi {
 
@@ -18,26 +18,9 @@ using namespace membrane;
 
 namespace {
 
-/// A block of a caller's array. The last patch fills the lanes beyond the end.
-EMI_INLINE Vec load(std::span<const double> values, std::size_t block) {
-  Vec result{};
-  if ((block + 1) * lanes <= values.size())
-    std::memcpy(&result, &values[block * lanes], sizeof result);
-  else
-    for (unsigned lane = 0; lane < lanes; ++lane)
-      result[lane] = values[std::min(block * lanes + lane, values.size() - 1)];
-  return result;
-}
-
-template <typename Number>
-void store(Vec result, std::span<Number> values, std::size_t block) {
-  Number *first = &values[block * lanes];
-  if ((block + 1) * lanes <= values.size())
-    for (unsigned lane = 0; lane < lanes; ++lane)
-      first[lane] = static_cast<Number>(result[lane]);
-  else
-    for (unsigned lane = 0; lane < values.size() % lanes; ++lane)
-      first[lane] = static_cast<Number>(result[lane]);
+bool holds_time(const Equations &equations) {
+  const auto is_timed = [&](Node node) { return (equations.graph.uses(node) & uses::time) != 0; };
+  return is_timed(equations.current) || std::ranges::any_of(equations.rates, is_timed);
 }
 
 StepControl step_control(const Equations &equations, const PatchSettings &settings, Log &log) {
@@ -51,10 +34,9 @@ StepControl step_control(const Equations &equations, const PatchSettings &settin
   if (control.longest_substep > 0)
     return control;
   // A formula in time may switch without any warning from the states.
-  const auto is_timed = [&](Node node) { return (equations.graph.uses(node) & uses::time) != 0; };
   if (!control.is_adaptive)
     control.longest_substep = 0.001;
-  else if (is_timed(equations.current) || std::ranges::any_of(equations.rates, is_timed))
+  else if (holds_time(equations))
     control.longest_substep = 0.05;
   else
     control.longest_substep = 4;
@@ -84,7 +66,7 @@ struct Patches::Storage {
         kinetics(std::make_shared<Kinetics>(model, settings.scheme,
                                             step_control(model.equations(), settings, log), count,
                                             settings.parameters, log)),
-        kept(blocks * width), trial(is_repeatable ? blocks * width : 0) {
+        kept(blocks * width) {
     set_states(by_index(settings.initial_states, count));
     if (is_adaptive && count > 0)
       warn_of_tight_coupling(model, *kinetics, log);
@@ -97,11 +79,45 @@ struct Patches::Storage {
         kinetics(other.kinetics), kept(other.kept.size()),
         start_potentials(other.start_potentials) {}
 
+  /// Takes the states, and all that the next steps depend on.
+  void continue_from(const Storage &other) {
+    forget_step();
+    tolerance = other.tolerance;
+    shortcuts = other.shortcuts ? other.shortcuts->copy_onto(kept.data()) : nullptr;
+    if (!shortcuts)
+      std::ranges::copy(other.kept, kept.begin());
+  }
+
   void use(std::shared_ptr<const Kinetics> other) {
     if (other != kinetics)
       steppers.clear();
     kinetics = std::move(other);
     forget_step();
+  }
+
+  /// Starts or ends the shortcuts that the kinetics and the tolerance allow.
+  void choose_shortcuts(Log &log) {
+    assert(!shortcuts);
+    if (!is_repeatable || holds_time(model.equations()) || !Shortcuts::serve(*kinetics, tolerance))
+      return;
+    trial = {};
+    shortcuts = std::make_unique<Shortcuts>(kinetics, kept.data(), tolerance, log);
+  }
+
+  /// Makes `kept` the present states of all patches, before anything else changes them.
+  void catch_up() {
+    if (shortcuts)
+      shortcuts->catch_up();
+  }
+
+  /// Before the states of all blocks are read.
+  void refresh() const {
+    if (shortcuts)
+      shortcuts->refresh();
+  }
+
+  Vec state(std::size_t block, std::size_t k) const {
+    return shortcuts ? shortcuts->state(block, k) : kept[block * width + k];
   }
 
   void set_states(const Overrides &overrides) {
@@ -134,7 +150,7 @@ struct Patches::Storage {
     const Graph &graph = model.equations().graph;
     for (const Node node : nodes)
       if (graph[node].op == Op::state)
-        slots[node] = kept[block * width + graph[node].index()];
+        slots[node] = state(block, graph[node].index());
       else if (graph[node].op == Op::parameter)
         slots[node] = kinetics->parameter(graph[node].index(), block);
     slots[input::potential] = v;
@@ -199,13 +215,16 @@ struct Patches::Storage {
   /// The first patch of each run of equal values, and that value.
   std::vector<std::pair<std::size_t, double>> start_potentials;
   std::vector<std::unique_ptr<BlockStepper>> steppers;
+  double tolerance = 0;
+  /// With these there is no `trial`, and `kept` may be behind: state() is what counts.
+  std::unique_ptr<Shortcuts> shortcuts;
 };
 
 Patches::Patches(const Model &model, const PatchSettings &settings, Log &log)
     : storage_(std::make_unique<Storage>(model, settings, log)) {}
 
 Patches::Patches(const Patches &other) : storage_(std::make_unique<Storage>(*other.storage_)) {
-  copy_states_from(other);
+  storage_->continue_from(*other.storage_);
 }
 
 Patches &Patches::operator=(const Patches &other) {
@@ -220,11 +239,22 @@ Patches &Patches::operator=(const Patches &other) {
   } else {
     storage_ = std::make_unique<Storage>(from);
   }
-  copy_states_from(other);
+  storage_->continue_from(from);
   return *this;
 }
 
 Patches::~Patches() = default;
+
+void Patches::allow_error(double tolerance, Log &log) {
+  Storage &s = *storage_;
+  if (tolerance == s.tolerance)
+    return;
+  s.catch_up();
+  s.forget_step();
+  s.shortcuts.reset();
+  s.tolerance = tolerance;
+  s.choose_shortcuts(log);
+}
 
 void Patches::initial_potential(std::span<double> v) const {
   const auto &runs = storage_->start_potentials;
@@ -238,6 +268,7 @@ void Patches::step_isolated(double time, double step, std::span<double> v,
   Storage &s = *storage_;
   assert(v.size() == s.count && stimulus.size() == s.count && capacitance.size() == s.count);
   s.has_trial = false;
+  s.catch_up();
   if (step <= 0)
     return;
   s.for_blocks([&](BlockStepper &stepper, std::size_t block) {
@@ -257,6 +288,11 @@ void Patches::step_states(double time, double step, std::span<const double> v_be
     s.forget_step();
   s.has_trial = s.is_repeatable && step > 0;
   s.step_end = time + step;
+  if (s.shortcuts && step > 0)
+    return s.shortcuts->step(
+        {time, step, v_begin, v_end, current, slope},
+        [&](BlockStepper &stepper, std::size_t block) { s.keep_mishap(stepper, block); });
+  s.catch_up();
   if (s.has_trial && s.trial.size() != s.kept.size())
     s.trial = Buffer<Vec>(s.kept.size());
   s.for_blocks([&](BlockStepper &stepper, std::size_t block) {
@@ -274,7 +310,9 @@ void Patches::step_states(double time, double step, std::span<const double> v_be
 }
 
 void Patches::accept() {
-  if (storage_->has_trial)
+  if (storage_->has_trial && storage_->shortcuts)
+    storage_->shortcuts->accept();
+  else if (storage_->has_trial)
     std::swap(storage_->kept, storage_->trial);
   storage_->has_trial = false;
 }
@@ -282,8 +320,12 @@ void Patches::accept() {
 void Patches::ionic_current(double time, std::span<const double> v,
                             std::span<double> current) const {
   Storage &s = *storage_;
+  s.refresh();
   s.for_blocks([&](BlockStepper &stepper, std::size_t block) {
-    store(stepper.current(s.states(s.kept, block), time, load(v, block)).value, current, block);
+    std::vector<Vec> states(s.width);
+    for (std::size_t k = 0; k < s.width; ++k)
+      states[k] = s.state(block, k);
+    store(stepper.current(states.data(), time, load(v, block)).value, current, block);
   });
 }
 
@@ -292,7 +334,7 @@ double Patches::quantity(std::size_t index, std::size_t patch, double time, doub
   assert(patch < s.count);
   const std::size_t block = patch / lanes, lane = patch % lanes;
   if (index <= s.width)
-    return index == 0 ? v : s.kept[block * s.width + index - 1][lane];
+    return index == 0 ? v : s.state(block, index - 1)[lane];
   const Equations &equations = s.model.equations();
   const Node node = equations.quantities.at(index).node;
   const auto slots = std::make_unique_for_overwrite<Vec[]>(equations.graph.size());
@@ -307,6 +349,8 @@ void Patches::quantity(std::size_t index, double time, std::span<const double> v
   const Equations &equations = s.model.equations();
   const Node node = equations.quantities.at(index).node;
   const Nodes nodes = equations.graph.reach({node});
+  if ((equations.graph.uses(node) & uses::state) != 0)
+    s.refresh();
 #pragma omp parallel if (s.blocks * nodes.size() > 20'000)
   {
     const auto slots = std::make_unique_for_overwrite<Vec[]>(equations.graph.size());
@@ -329,20 +373,24 @@ std::string Patches::explain_failure(std::size_t patch, double time, double v) c
     return explain(s.model.equations(), parameters, s.mishap->second);
   Mishap latest{s.step_end.value_or(time), v};
   for (std::size_t k = 0; k < s.width; ++k)
-    latest.states.push_back((s.has_trial ? s.trial : s.kept)[block * s.width + k][lane]);
+    latest.states.push_back(!s.has_trial  ? s.state(block, k)[lane]
+                            : s.shortcuts ? s.shortcuts->latest_state(block, k)[lane]
+                                          : s.trial[block * s.width + k][lane]);
   return explain(s.model.equations(), parameters, latest);
 }
 
 void Patches::copy_state(std::size_t state, std::span<double> values) const {
   const Storage &s = *storage_;
   assert(state >= 1 && state <= s.width && values.size() == s.count);
+  s.refresh();
   for (std::size_t block = 0; block < s.blocks; ++block)
-    store(s.kept[block * s.width + state - 1], values, block);
+    store(s.state(block, state - 1), values, block);
 }
 
 void Patches::set_state(std::size_t state, std::span<const double> values) {
   Storage &s = *storage_;
   assert(state >= 1 && state <= s.width && values.size() == s.count);
+  s.catch_up();
   s.forget_step();
   for (std::size_t block = 0; block < s.blocks; ++block)
     s.kept[block * s.width + state - 1] = load(values, block);
@@ -351,13 +399,43 @@ void Patches::set_state(std::size_t state, std::span<const double> values) {
 void Patches::copy_states_from(const Patches &other) {
   Storage &s = *storage_;
   assert(s.count == other.storage_->count && s.width == other.storage_->width);
+  s.catch_up();
   s.forget_step();
-  std::ranges::copy(other.storage_->kept, s.kept.begin());
+  other.storage_->refresh();
+  for (std::size_t block = 0; block < s.blocks; ++block)
+    for (std::size_t k = 0; k < s.width; ++k)
+      s.kept[block * s.width + k] = other.storage_->state(block, k);
+}
+
+std::vector<std::string> Patches::forecast_records(const Model &model) {
+  return Shortcuts::records(model);
+}
+
+bool Patches::has_forecasts() const {
+  return storage_->shortcuts != nullptr;
+}
+
+void Patches::copy_forecast(std::size_t record, std::span<double> values) const {
+  assert(values.size() == storage_->count);
+  if (has_forecasts())
+    storage_->shortcuts->copy_record(record, values);
+  else
+    std::ranges::fill(values, 0);
+}
+
+void Patches::set_forecast(std::size_t record, std::span<const double> values) {
+  assert(values.size() == storage_->count);
+  if (has_forecasts())
+    storage_->shortcuts->set_record(record, values);
 }
 
 void Patches::set_parameters(std::span<const PatchSettings::Override> parameters, Log &log) {
   Storage &s = *storage_;
-  s.use(s.kinetics->with(parameters, log));
+  std::shared_ptr<const Kinetics> changed = s.kinetics->with(parameters, log);
+  s.catch_up();
+  s.shortcuts.reset();
+  s.use(std::move(changed));
+  s.choose_shortcuts(log);
   if (s.is_adaptive && s.count > 0)
     warn_of_tight_coupling(s.model, *s.kinetics, log);
 }

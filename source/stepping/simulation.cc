@@ -66,10 +66,23 @@ Simulation::Parts::Parts(const Tissue &given, const Section &root, Log &log)
   map_gap_junctions(tissue, root,
                     std::span(state.capacitance).subspan(tissue.interface.membrane_points),
                     state.disc_conductance);
+  allow_membrane_error();
   membranes.initial_potential(state.membrane(state.jump));
   coupling = make_coupling(tissue, schedule->solver,
                            classify_cells(tissue, state.capacitance, *schedule), statistics, log);
   coupling->start(0, state.start());
+}
+
+/// A fixed step has no tolerance, and so its membranes take no shortcuts.
+void Simulation::Parts::allow_membrane_error() {
+  double tolerance = schedule->is_adaptive() ? schedule->time.tolerance : 0;
+  // Whoever asks for tight solves wants results that hardly depend on how ranks group the points.
+  if (const bool is_automatic = schedule->solver.relative_tolerance > 0; !is_automatic)
+    tolerance = std::min(tolerance, 10 * schedule->solver.tolerance);
+  double least = 1; // µF/cm²; on less, a missed charge moves v further.
+  for (const double capacitance : state.membrane(state.capacitance))
+    least = std::min(least, capacitance);
+  membranes.allow_error(tolerance * -ranks_of(tissue).max(-least), log);
 }
 
 /// Leaves the step's result in state.trial.
@@ -234,7 +247,7 @@ void Simulation::transfer(Archive &archive, bool with_history) {
   archive.require("models", parts.membranes.identity(parts.tissue),
                   "It is from another membrane model.");
   parts.state.transfer(archive, with_history);
-  parts.membranes.transfer(archive, parts.tissue);
+  parts.membranes.transfer(archive, parts.tissue, with_history);
   parts.coupling->transfer(archive, with_history);
   if (!with_history)
     return;

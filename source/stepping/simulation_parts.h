@@ -32,6 +32,7 @@ std::vector<std::uint64_t> classify_cells(const Tissue &tissue, std::span<const 
 struct Simulation::Parts {
   Parts(const Tissue &given, const Section &root, Log &log);
 
+  void allow_membrane_error();
   void attempt(const Step &step);
   bool try_step(const Step &step);
   void watch_range();

@@ -196,6 +196,7 @@ void Simulation::change(const Section &root, const Changes &changes, Log &log) {
     parts.membranes = std::move(*membranes);
   if (coupling)
     parts.coupling = std::move(coupling);
+  parts.allow_membrane_error();
 }
 
 struct Simulation::Snapshot {

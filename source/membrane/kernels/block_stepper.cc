@@ -1,12 +1,9 @@
-// Substeps for one SIMD block. The automatic scheme has no embedded error estimate: it limits how
-// much a substep may change, which bounds the terms that the linearisation omits, and scales the
-// next substep by the inverse square root of the excess, as an error controller of order 2 would.
-
 #include "block_stepper.h"
+
+#include "substeps.h"
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 
 namespace emi::membrane {
@@ -15,81 +12,12 @@ namespace {
 
 using simd::splat;
 
-// What one adaptive substep may do. The terms that its linearisation leaves out are of the order of
-// the squares of the first two, whatever the stiffness.
-constexpr double allowed_relative_change = 0.1;
-constexpr double allowed_potential_change = 4;   // mV
 constexpr double allowed_potential_error = 2e-3; // mV, where the patch moves its own potential
-
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 /// The number of equal parts of `length` that are no longer than `longest`, to rounding.
 double parts(double length, double longest) {
   return std::max(1.0, std::ceil(length / longest - 1e-9));
 }
-
-EMI_INLINE bool is_finite(Vec values) {
-  double sum = 0;
-#pragma GCC unroll 8
-  for (unsigned lane = 0; lane < lanes; ++lane)
-    sum += values[lane];
-  return std::isfinite(sum);
-}
-
-/// Cuts a step into substeps by how each attempt fares.
-class Substeps {
-public:
-  Substeps(double step, double longest) : step_(step), longest_(longest) { plan(longest); }
-
-  bool finished() const { return finished_; }
-  double done() const { return done_; }
-  double length() const { return length_; }
-
-  /// Whether to keep the attempt, whose `excess` is at most 1 if good and grows as length squared.
-  bool judge(Vec excess) {
-    const Vec counted = failed_ == 0 ? (excess < hopeless ? excess : splat(hopeless)) : Vec{};
-    double worst = 0;
-#pragma GCC unroll 8
-    for (unsigned lane = 0; lane < lanes; ++lane)
-      worst = std::max(worst, counted[lane]);
-    if (worst <= 1 && is_last_)
-      return finished_ = true;
-    // A block that crawls has blown up.
-    const bool gives_up = ++attempts_ > 1e5 + 1e3 * step_ + step_ / longest_;
-    const bool keep = worst <= 1 || length_ <= shortest || gives_up;
-    if (keep) {
-      // Failed patches no longer hold back the others.
-      failed_ = excess < (gives_up ? 1e-3 : hopeless) ? failed_ : splat(not_a_number);
-      has_failed_ = has_failed_ || (worst > 1 && !is_finite(failed_));
-      done_ += length_;
-      finished_ = is_last_;
-    }
-    plan(length_ * std::clamp(0.85 / std::sqrt(worst + 1e-30), 0.05, 4.0));
-    return keep;
-  }
-
-  bool has_failed() const {
-    return has_failed_;
-  }
-  /// NaN for a patch that could not be advanced, else 0.
-  Vec failed() const {
-    return failed_;
-  }
-
-private:
-  static constexpr double shortest = 1e-9, hopeless = 1e60;
-
-  void plan(double wanted) {
-    const double left = step_ - done_,
-                 allowed = std::min(std::max(wanted, 0.9 * shortest), longest_);
-    is_last_ = left <= allowed * (1 + 1e-9);
-    length_ = is_last_ ? left : left / std::ceil(left / allowed - 1e-10);
-  }
-
-  double step_, longest_, done_ = 0, length_ = 0, attempts_ = 0;
-  bool is_last_ = false, finished_ = false, has_failed_ = false;
-  Vec failed_{};
-};
 
 } // namespace
 
@@ -166,15 +94,13 @@ Vec BlockStepper::attempt(const Vec *from, Vec *trial, double time, double step,
   advance_slots_[input::time] = splat(time + step / 2);
   advance_slots_[input::step] = splat(step);
   advance_.run(from, advance_slots_.data(), trial);
-  const Vec sweep = (v_end - v_begin) * (allowed_relative_change / allowed_potential_change);
-  const double allowed = allowed_relative_change * control_.fineness;
-  return (trial[states_] + sweep * sweep) * (1 / (allowed * allowed));
+  return excess_of(trial[states_], v_end - v_begin, control_.fineness);
 }
 
-void BlockStepper::follow(const Vec *from, Vec *to, double time, double step, Vec v_begin,
-                          Vec v_end) {
+double BlockStepper::follow(const Vec *from, Vec *to, double time, double step, Vec v_begin,
+                            Vec v_end) {
   if (states_ == 0)
-    return;
+    return 0;
   // No model means anything this far out, and the way there would take thousands of substeps.
   const Vec rise = simd::abs(v_end - v_begin) < 1e4 ? v_end - v_begin : splat(not_a_number);
   const Vec speed = rise * (1 / step);
@@ -182,7 +108,7 @@ void BlockStepper::follow(const Vec *from, Vec *to, double time, double step, Ve
     advance_slots_[input::potential_rate] = speed;
     advance_slots_[input::elastance] = Vec{};
     fixed_substeps(from, to, time, step, [&](double part, Vec) { return v_begin + part * rise; });
-    return;
+    return 0;
   }
   Substeps substeps(step, control_.longest_substep);
   while (!substeps.finished()) {
@@ -198,6 +124,7 @@ void BlockStepper::follow(const Vec *from, Vec *to, double time, double step, Ve
   const Vec failed = substeps.failed();
   for (std::size_t k = 0; k < states_; ++k)
     to[k] = from[k] + failed;
+  return substeps.extent();
 }
 
 Vec BlockStepper::isolate(Vec *states, double time, double step, Vec v, Vec stimulus,

@@ -34,8 +34,8 @@ public:
   void enter_block(const Vec *varying_parameters);
 
   Current current(const Vec *states, double time, Vec v);
-  /// Advances the states while the potential moves linearly.
-  void follow(const Vec *from, Vec *to, double time, double step, Vec v_begin, Vec v_end);
+  /// Advances the states while the potential moves linearly. Returns Substeps::extent().
+  double follow(const Vec *from, Vec *to, double time, double step, Vec v_begin, Vec v_end);
   /// Advances the states and the potential, which it returns.
   Vec isolate(Vec *states, double time, double step, Vec v, Vec stimulus, Vec capacitance);
 

@@ -18,6 +18,7 @@ std::span<const BuiltInModel> built_in_models();
 struct BuiltInKernel {
   std::uint64_t fingerprint; ///< Of Program::source().
   simd::Kernel *function;
+  simd::SingleKernel *single;
 };
 std::span<const BuiltInKernel> built_in_kernels();
 

@@ -141,30 +141,34 @@ bool is_intact(const fs::path &library) {
   return bytes.size() > length && bytes.ends_with(seal({bytes.data(), bytes.size() - length}));
 }
 
-Code load(const fs::path &library) {
+Code load(const fs::path &library, Precision precision) {
   void *handle = dlopen(library.c_str(), RTLD_NOW | RTLD_LOCAL);
   if (handle == nullptr)
     throw Unavailable(dlerror());
-  const Code code{reinterpret_cast<simd::Kernel *>(dlsym(handle, "emi_kernel")),
-                  std::shared_ptr<void>(handle, dlclose)};
-  if (code.function == nullptr)
+  Code code{.library = std::shared_ptr<void>(handle, dlclose)};
+  void *kernel = dlsym(handle, "emi_kernel");
+  if (kernel == nullptr)
     throw Unavailable(fmt::format("{} holds no kernel", library.string()));
+  if (precision == Precision::single)
+    code.single = reinterpret_cast<simd::SingleKernel *>(kernel);
+  else
+    code.function = reinterpret_cast<simd::Kernel *>(kernel);
   return code;
 }
 
 /// Sets `compiled` unless the kernel was in the cache.
-Code cached_or_compiled(const std::string &statements, bool &compiled) {
+Code cached_or_compiled(const std::string &statements, Precision precision, bool &compiled) {
   const fs::path compiler = find_compiler();
   std::vector<std::string> command = split(EMI_KERNEL_FLAGS " -march=native -std=c++17 -w -fPIC "
                                                             "-shared",
                                            ' ');
   const std::string source =
       fmt::format("#define EMI_LANES {}\n{}\nnamespace emi {{\nextern \"C\" {}}}\n", lanes,
-                  simd_header(), kernel_definition("emi_kernel", statements));
+                  simd_header(), kernel_definition("emi_kernel", statements, precision));
   const std::string name = seal(toolchain_identity(compiler) + join(command) + source) + ".so";
   const std::optional<fs::path> cache = cache_folder("kernels-1");
   if (cache && is_intact(*cache / name))
-    return load(*cache / name);
+    return load(*cache / name, precision);
 
   // Each run builds in a folder of its own and renames the result, so none sees half a file.
   compiled = true;
@@ -176,7 +180,7 @@ Code cached_or_compiled(const std::string &statements, bool &compiled) {
   run_compiler(command, workshop / "messages", library);
   const std::string ending = seal(contents(library));
   std::ofstream(library, std::ios::app | std::ios::binary) << ending;
-  const Code code = load(library); // What cannot be loaded stays out of the cache.
+  const Code code = load(library, precision); // What cannot be loaded stays out of the cache.
   if (cache)
     fs::rename(library, *cache / name);
   return code;
@@ -194,7 +198,7 @@ void forget_code() {
 }
 
 std::vector<Code> obtain_code(std::span<const std::shared_ptr<const Kernel>> kernels,
-                              const std::string &model, Log &log) {
+                              Precision precision, const std::string &model, Log &log) {
   const Stopwatch watch;
   const std::span<const BuiltInKernel> built_in = built_in_kernels();
   std::vector<Code> codes(kernels.size());
@@ -204,24 +208,31 @@ std::vector<Code> obtain_code(std::span<const std::shared_ptr<const Kernel>> ker
       const auto found =
           std::ranges::find(built_in, kernels[k]->digest, &BuiltInKernel::fingerprint);
       if (found != built_in.end()) {
-        codes[k] = {found->function};
+        codes[k] = {found->function, found->single};
         continue;
       }
       all_built_in = false;
-      const std::string key = environment("EMI_CXX") + '\n' + kernels[k]->source;
+      const std::string key =
+          environment("EMI_CXX") + '\n' + kernel_definition("", kernels[k]->source, precision);
       const std::optional<Code> loaded = loaded_code().find(key);
-      codes[k] = loaded ? *loaded : cached_or_compiled(kernels[k]->source, compiled);
+      codes[k] = loaded ? *loaded : cached_or_compiled(kernels[k]->source, precision, compiled);
       if (!loaded)
         loaded_code().keep(key, codes[k]);
     }
   } catch (const Unavailable &reason) {
-    log.warn(fmt::format("The model {} runs in the interpreter, which is several times slower: {}.",
-                         model, reason.what()));
+    if (precision == Precision::single)
+      log.info(fmt::format("The model {} stays in double precision: {}.", model, reason.what()));
+    else
+      log.warn(
+          fmt::format("The model {} runs in the interpreter, which is several times slower: {}.",
+                      model, reason.what()));
     return codes;
   }
+  const bool is_single = precision == Precision::single;
   if (compiled)
-    log.info(fmt::format("Compiled the kernel of {} in {:.1f} s.", model, watch.seconds()));
-  else if (!all_built_in)
+    log.info(fmt::format("Compiled the {}kernel of {} in {:.1f} s.",
+                         is_single ? "single-precision " : "", model, watch.seconds()));
+  else if (!all_built_in && !is_single)
     log.info(fmt::format("Took the compiled kernel of {} from the cache.", model));
   return codes;
 }

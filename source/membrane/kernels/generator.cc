@@ -26,8 +26,12 @@ std::string generate(const std::string &header, std::span<char *> files) {
         const std::string name = fmt::format("{}_{}", file.stem().string(), emitted.size());
         if (!emitted.insert(fingerprint(source)).second)
           continue;
-        functions += kernel_definition(name, source);
-        kernels += fmt::format("{{{:#x}ULL, {}}},\n", fingerprint(source), name);
+        functions += kernel_definition(name, source, Precision::full);
+        const bool has_single = task == Task::current || task == Task::second_order;
+        if (has_single)
+          functions += kernel_definition(name + "_single", source, Precision::single);
+        kernels += fmt::format("{{{:#x}ULL, {}, {}}},\n", fingerprint(source), name,
+                               has_single ? name + "_single" : "nullptr");
       }
   }
   return fmt::format(R"(#include "kernels/built_in.h"

@@ -92,6 +92,7 @@ Program::Program(const Equations &equations, Task task, bool is_uniform) {
   const Nodes roots = build_task(equations, task, scratch);
   results = graph.copy(scratch, roots);
   assert(results.size() == (task == Task::current ? 2 : equations.states.size()));
+  advanced = task == Task::second_order ? equations.rates.size() : 0;
 
   for (const Node node : graph.reach(results))
     if (graph.is_constant(node))
@@ -114,36 +115,59 @@ std::string Program::source() const {
   const auto value = [&](Node node) {
     const Operation &operation = graph[node];
     if (const auto at = std::ranges::lower_bound(scalars, node); at != scalars.end() && *at == node)
-      return fmt::format("splat(scalars[{}])", at - scalars.begin());
+      return fmt::format("(scalars[{}] - Vec{{}})", at - scalars.begin());
     if (operation.op == Op::state)
       return fmt::format("states[{}]", operation.index());
     if (std::ranges::binary_search(body, node))
       return fmt::format("x{}", node);
     return fmt::format("slots[{}]", node);
   };
+  const auto result = [&](std::size_t k) {
+    const Operation &sum = graph[results[k]];
+    if (k >= advanced)
+      return value(results[k]);
+    if (sum.op == Op::state)
+      return fmt::format("advanced(states[{}], Vec{{}})", k);
+    const Operation &first = graph[sum.operands[0]];
+    const bool is_first = first.op == Op::state && first.index() == k;
+    assert(sum.op == Op::add || (sum.op == Op::subtract && is_first));
+    return fmt::format("advanced(states[{}], {}{})", k, sum.op == Op::add ? "" : "-",
+                       value(sum.operands[is_first ? 1 : 0]));
+  };
   std::map<Node, std::string> stores;
   for (std::size_t k = 0; k < results.size(); ++k)
-    stores[results[k]] += fmt::format("results[{}] = {};\n", k, value(results[k]));
+    stores[results[k]] += fmt::format("results[{}] = {};\n", k, result(k));
   std::string text = "(void)states, (void)slots, (void)scalars;\n";
+  std::size_t done = 0, fetched = 0;
   for (const Node node : schedule(graph, body, results)) {
+    if (stores.contains(node)) // A state's sum gives way to advanced().
+      text += "[[maybe_unused]] ";
     text += fmt::format("const Vec x{} = {}", node, function_name(graph[node].op));
     char separator = '(';
     for (const Node argument : graph[node].arguments())
       text += std::exchange(separator, ',') + value(argument);
     text += ");\n" + stores[node];
     stores.erase(node);
+    // Waiting for a product would keep it from fusing with a sum.
+    if (fetched * body.size() < ++done * advanced && graph[node].op != Op::multiply)
+      text += fmt::format("fetch({}, x{});\n", fetched++, node);
   }
   for (const auto &entry : stores)
     text += entry.second;
   return text;
 }
 
-std::string kernel_definition(const std::string &name, const std::string &source) {
+std::string kernel_definition(const std::string &name, const std::string &source,
+                              Precision precision) {
+  const bool is_single = precision == Precision::single;
   return fmt::format(
-      "void {}(const simd::Vec *__restrict states, const simd::Vec *__restrict slots, "
-      "const double *__restrict scalars, simd::Vec *__restrict results) {{\nusing namespace "
-      "simd;\n{}}}\n",
-      name, source);
+      "__attribute__((flatten)) void {0}(const {1} *__restrict states, const {1} *__restrict "
+      "slots, "
+      "const {2} *__restrict scalars, {1} *__restrict results{3}) {{\nusing Vec = {1};\n"
+      "using namespace simd;\n[[maybe_unused]] const auto fetch = {4};\n{5}}}\n",
+      name, is_single ? "simd::Floats" : "simd::Vec", is_single ? "float" : "double",
+      is_single ? ", simd::Ahead ahead" : "",
+      is_single ? "[&](unsigned k, Vec x) { ahead.fetch(k, x); }" : "[](unsigned, Vec) {}", source);
 }
 
 std::uint64_t fingerprint(std::string_view text) {

@@ -21,16 +21,22 @@ enum class Task {
 inline constexpr Task all_tasks[] = {Task::current, Task::forward_euler, Task::grl1,
                                      Task::second_order};
 
+/// The automatic scheme's two tasks have a kernel in single precision too.
+enum class Precision { full, single };
+
 /// A task as straight-line code, in stages by how often each part must run.
 struct Program {
   /// Without `is_uniform`, any parameter may differ between the lanes.
   Program(const Equations &equations, Task task, bool is_uniform);
 
-  /// The statements of a simd::Kernel that runs `body`. They hold nothing of the model's text.
+  /// The statements of a kernel that runs `body`, in either precision. They hold nothing of the
+  /// model's text.
   std::string source() const;
 
   Graph graph;
   Nodes results;
+  /// How many of the first results are a state plus its change, which simd::advanced() takes apart.
+  std::size_t advanced = 0;
   /// What depends on parameters alone.
   Nodes constants;
   /// The costly functions of input::potential, and of input::end_potential, that the body reads.
@@ -44,8 +50,9 @@ struct Program {
 /// The results of a task, made in `graph`, which starts as a copy of the equations' own.
 Nodes build_task(const Equations &equations, Task task, Graph &graph);
 
-/// A simd::Kernel with these statements, to stand in the namespace emi.
-std::string kernel_definition(const std::string &name, const std::string &source);
+/// A simd::Kernel or simd::SingleKernel with these statements, to stand in the namespace emi.
+std::string kernel_definition(const std::string &name, const std::string &source,
+                              Precision precision);
 
 std::uint64_t fingerprint(std::string_view text);
 

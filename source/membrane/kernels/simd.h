@@ -1,6 +1,6 @@
 #pragma once
 
-// Vectors of doubles and their elementary functions. Kernels compiled at run time start with the
+// Vectors of numbers and their elementary functions. Kernels compiled at run time start with the
 // text of this file, so it includes nothing.
 
 #ifndef EMI_LANES
@@ -21,48 +21,95 @@ inline constexpr unsigned lanes = EMI_LANES;
 using Vec = double __attribute__((vector_size(8 * lanes)));
 using Bits = unsigned long long __attribute__((vector_size(8 * lanes)));
 
+/// Two blocks of patches in single precision.
+using Floats = float __attribute__((vector_size(8 * lanes)));
+using Words = int __attribute__((vector_size(8 * lanes)));
+
+/// The memory of the two blocks that come next. A kernel asks for it a little at a time, so that it
+/// arrives while the kernel computes.
+struct Ahead {
+  const Vec *first = nullptr, *second = nullptr;
+  const Floats *changes = nullptr;
+
+  /// Not before `after` is known, or the compiler would gather all requests at the kernel's start.
+  EMI_INLINE void fetch(unsigned k, [[maybe_unused]] Floats after) {
+#ifdef __x86_64__
+    asm volatile("" : "+r"(first), "+r"(second), "+r"(changes) : "v"(after));
+#endif
+    __builtin_prefetch(first + k, 1, 2);
+    __builtin_prefetch(second + k, 1, 2);
+    __builtin_prefetch(changes + k, 1, 2);
+  }
+};
+
 /// A compiled Program.
 using Kernel = void(const Vec *__restrict states, const Vec *__restrict slots,
                     const double *__restrict scalars, Vec *__restrict results);
+using SingleKernel = void(const Floats *__restrict states, const Floats *__restrict slots,
+                          const float *__restrict scalars, Floats *__restrict results, Ahead ahead);
 
 EMI_INLINE Vec splat(double x) {
   return x - Vec{};
 }
 
-EMI_INLINE Vec add(Vec a, Vec b) {
+/// What a kernel gives for a state. In single precision that is its change, which the sum would
+/// lose.
+EMI_INLINE Vec advanced(Vec state, Vec change) {
+  return state + change;
+}
+EMI_INLINE Floats advanced(Floats, Floats change) {
+  return change;
+}
+
+template <typename V>
+EMI_INLINE V add(V a, V b) {
   return a + b;
 }
-EMI_INLINE Vec subtract(Vec a, Vec b) {
+template <typename V>
+EMI_INLINE V subtract(V a, V b) {
   return a - b;
 }
-EMI_INLINE Vec multiply(Vec a, Vec b) {
+template <typename V>
+EMI_INLINE V multiply(V a, V b) {
   return a * b;
 }
-EMI_INLINE Vec divide(Vec a, Vec b) {
+template <typename V>
+EMI_INLINE V divide(V a, V b) {
   return a / b;
 }
-EMI_INLINE Vec negate(Vec a) {
+template <typename V>
+EMI_INLINE V negate(V a) {
   return -a;
 }
-EMI_INLINE Vec less(Vec a, Vec b) {
-  return a < b ? splat(1) : Vec{};
+template <typename V>
+EMI_INLINE V less(V a, V b) {
+  return a < b ? 1 - V{} : V{};
 }
-EMI_INLINE Vec less_equal(Vec a, Vec b) {
-  return a <= b ? splat(1) : Vec{};
+template <typename V>
+EMI_INLINE V less_equal(V a, V b) {
+  return a <= b ? 1 - V{} : V{};
 }
-EMI_INLINE Vec equal(Vec a, Vec b) {
-  return a == b ? splat(1) : Vec{};
+template <typename V>
+EMI_INLINE V equal(V a, V b) {
+  return a == b ? 1 - V{} : V{};
 }
-EMI_INLINE Vec select(Vec condition, Vec a, Vec b) {
+template <typename V>
+EMI_INLINE V select(V condition, V a, V b) {
   return condition != 0 ? a : b;
 }
 EMI_INLINE Vec abs(Vec x) {
   return (Vec)((Bits)x & ~(1ULL << 63));
 }
+EMI_INLINE Floats abs(Floats x) {
+  return (Floats)((Words)x & 0x7FFFFFFF);
+}
 
 /// 1/x to 5%, for x > 0.
 EMI_INLINE Vec rough_inverse(Vec x) {
   return (Vec)(0x7FDE623822FC16E6ULL - (Bits)x);
+}
+EMI_INLINE Floats rough_inverse(Floats x) {
+  return (Floats)(0x7EF311C7 - ((Words)x & 0x7FFFFFFF));
 }
 
 #define EMI_BY_LANE(function)                                                                      \
@@ -70,6 +117,12 @@ EMI_INLINE Vec rough_inverse(Vec x) {
     Vec y{};                                                                                       \
     _Pragma("GCC unroll 8") for (unsigned lane = 0; lane < lanes; ++lane) y[lane] =                \
         __builtin_##function(x[lane]);                                                             \
+    return y;                                                                                      \
+  }                                                                                                \
+  EMI_INLINE Floats function(Floats x) {                                                           \
+    Floats y{};                                                                                    \
+    _Pragma("GCC unroll 16") for (unsigned lane = 0; lane < 2 * lanes; ++lane) y[lane] =           \
+        __builtin_##function##f(x[lane]);                                                          \
     return y;                                                                                      \
   }
 EMI_BY_LANE(sqrt)
@@ -85,12 +138,13 @@ EMI_BY_LANE(atan)
 inline constexpr double rounder = 0x1.8p52;
 inline constexpr double ln2 = 0.693147180559945309417;
 
-/// exp(x) = power * (1 + rest), to 1e-12.
+/// exp(x) = power * (1 + rest), to 1e-12 or to single precision.
+template <typename V>
 struct Exponential {
-  Vec power, rest;
+  V power, rest;
 };
 
-EMI_INLINE Exponential exponential(Vec x) {
+EMI_INLINE Exponential<Vec> exponential(Vec x) {
   // Saturating well short of overflow keeps steep sigmoids and their derivatives finite.
   x = x > 500 ? splat(500) : x;
   x = x < -500 ? splat(-500) : x;
@@ -101,13 +155,27 @@ EMI_INLINE Exponential exponential(Vec x) {
   return {(Vec)((Bits)shifted << 52), (odd * r + even) * r2 + r};
 }
 
-EMI_INLINE Vec exp(Vec x) {
-  const Exponential e = exponential(x);
+EMI_INLINE Exponential<Floats> exponential(Floats x) {
+  x = x > 80 ? 80 - Floats{} : x;
+  x = x < -80 ? -80 - Floats{} : x;
+  constexpr float offset = 0x1.8p23F + 127, ln2_head = 0.693359375F;
+  const Floats shifted = x * static_cast<float>(1 / ln2) + offset, whole = shifted - offset;
+  const Floats r = x - whole * ln2_head - whole * static_cast<float>(ln2 - ln2_head), r2 = r * r;
+  const Floats even = (r2 * (1.F / 720) + 1.F / 24) * r2 + 0.5F;
+  const Floats odd = (r2 * (1.F / 5040) + 1.F / 120) * r2 + 1.F / 6;
+  using Unsigned = unsigned __attribute__((vector_size(8 * lanes)));
+  return {(Floats)((Unsigned)shifted << 23), (odd * r + even) * r2 + r};
+}
+
+template <typename V>
+EMI_INLINE V exp(V x) {
+  const auto e = exponential(x);
   return e.power * e.rest + e.power;
 }
 
-EMI_INLINE Vec expm1(Vec x) {
-  const Exponential e = exponential(x);
+template <typename V>
+EMI_INLINE V expm1(V x) {
+  const auto e = exponential(x);
   return e.power * e.rest + (e.power - 1);
 }
 
@@ -124,10 +192,23 @@ EMI_INLINE Vec log(Vec x) {
   return x > 0 ? (odd * s2 + even) * s + k * ln2 : outside;
 }
 
+EMI_INLINE Floats log(Floats x) {
+  constexpr int root_half = 0x3F3504F3;
+  const Words moved = (Words)abs(x) - root_half;
+  const Floats k = __builtin_convertvector(moved >> 23, Floats);
+  const Floats m = (Floats)((moved & 0x7FFFFF) + root_half);
+  const Floats s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+  const Floats even = (s4 * (2.F / 9) + 2.F / 5) * s4 + 2, odd = s4 * (2.F / 7) + 2.F / 3;
+  const Floats outside = (x == 0 ? -__builtin_inff() - Floats{} : __builtin_nanf("") - Floats{});
+  // Adding x - x keeps an overflow from passing for a number.
+  return x > 0 ? (odd * s2 + even) * s + (k * static_cast<float>(ln2) + (x - x)) : outside;
+}
+
 /// What |x|^y must be multiplied by to give x^y for a negative x.
-EMI_INLINE Vec power_sign(Vec y) {
-  const Vec odd = y - 2 * floor(y * 0.5);
-  return odd == 0 ? splat(1) : odd == 1 ? splat(-1) : splat(__builtin_nan(""));
+template <typename V>
+EMI_INLINE V power_sign(V y) {
+  const V odd = y - 2 * floor(y * 0.5F);
+  return odd == 0 ? 1 - V{} : odd == 1 ? -1 - V{} : __builtin_nanf("") - V{};
 }
 
 } // namespace emi::simd

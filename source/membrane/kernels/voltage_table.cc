@@ -13,27 +13,44 @@ namespace emi::membrane {
 namespace {
 
 /// Swaps the off-diagonal blocks of size `stride` between two rows of a matrix.
-template <unsigned stride, std::size_t... lane>
-EMI_INLINE void exchange(Vec &a, Vec &b, std::index_sequence<lane...>) {
-  const Vec low = __builtin_shufflevector(a, b, (lane & stride ? lanes + lane - stride : lane)...);
-  b = __builtin_shufflevector(a, b, (lane & stride ? lanes + lane : lane + stride)...);
+template <unsigned stride, typename V, std::size_t... lane>
+EMI_INLINE void exchange(V &a, V &b, std::index_sequence<lane...>) {
+  constexpr std::size_t size = sizeof...(lane);
+  const V low = __builtin_shufflevector(a, b, (lane & stride ? size + lane - stride : lane)...);
+  b = __builtin_shufflevector(a, b, (lane & stride ? size + lane : lane + stride)...);
   a = low;
 }
 
-template <unsigned stride = 1>
-EMI_INLINE void transpose(Vec (&rows)[lanes]) {
-  if constexpr (stride < lanes) {
-#pragma GCC unroll 8
-    for (unsigned row = 0; row < lanes; ++row)
+template <unsigned stride = 1, typename V, std::size_t size>
+EMI_INLINE void transpose(V (&rows)[size]) {
+  if constexpr (stride < size) {
+#pragma GCC unroll 16
+    for (unsigned row = 0; row < size; ++row)
       if ((row & stride) == 0)
-        exchange<stride>(rows[row], rows[row + stride], std::make_index_sequence<lanes>());
+        exchange<stride>(rows[row], rows[row + stride], std::make_index_sequence<size>());
     transpose<2 * stride>(rows);
   }
 }
 
-template <typename Argument>
-EMI_INLINE Vec cubic(const Vec *coefficient, Argument u) {
+template <typename V, typename Argument>
+EMI_INLINE V cubic(const V *coefficient, Argument u) {
   return ((coefficient[3] * u + coefficient[2]) * u + coefficient[1]) * u + coefficient[0];
+}
+
+/// Evaluates each patch's row of coefficients at its own fraction of a piece.
+template <typename V, std::size_t size>
+EMI_INLINE void evaluate_rows(const V *const (&rows)[size], V fraction, std::size_t tiles,
+                              const Node *column, V *slots) {
+  for (std::size_t tile = 0; tile < tiles; ++tile) {
+    V values[size];
+#pragma GCC unroll 16
+    for (unsigned lane = 0; lane < size; ++lane)
+      values[lane] = cubic(rows[lane] + 4 * tile, fraction[lane]);
+    transpose(values);
+#pragma GCC unroll 16
+    for (unsigned lane = 0; lane < size; ++lane)
+      slots[*column++] = values[lane];
+  }
 }
 
 /// Turns the values at four points into the coefficients of the cubic through them.
@@ -55,7 +72,7 @@ Nodes formulas_of(const Graph &graph, const Nodes &columns) {
 }
 
 Nodes VoltageTable::padded(Nodes columns) {
-  while (columns.size() % lanes != 0)
+  while (columns.size() % (2 * std::size_t{lanes}) != 0)
     columns.push_back(columns.back());
   return columns;
 }
@@ -63,7 +80,8 @@ Nodes VoltageTable::padded(Nodes columns) {
 VoltageTable::VoltageTable(const Graph &graph, Node potential, const Nodes &columns,
                            std::vector<Vec> slots, const VoltageTable *earlier)
     : graph_(graph), potential_(potential), columns_(padded(columns)),
-      formulas_(formulas_of(graph, columns_)), tiles_(columns_.size() / lanes) {
+      formulas_(formulas_of(graph, columns_)), tiles_(columns_.size() / lanes),
+      distinct_columns_(columns.size()) {
   assert(earlier == nullptr || (&earlier->graph_ == &graph && earlier->potential_ == potential));
   for (const Node node : graph.reach(columns_, [&](Node n) { return graph.is_constant(n); }))
     if (graph.is_constant(node))
@@ -88,6 +106,10 @@ VoltageTable::VoltageTable(const Graph &graph, Node potential, const Nodes &colu
     const std::uint8_t *first = is_column_accurate_.data() + piece * columns_.size();
     is_accurate_.push_back(std::count(first, first + columns_.size(), 0) == 0);
   }
+  single_coefficients_.reserve(coefficients_.size() / 2);
+  for (std::size_t first = 0; first < coefficients_.size(); first += 2 * order)
+    for (std::size_t k = first; k < first + order; ++k)
+      single_coefficients_.push_back(narrow(coefficients_[k], coefficients_[k + order]));
 }
 
 std::vector<std::size_t> VoltageTable::outdated(const Nodes &columns,
@@ -172,17 +194,38 @@ void VoltageTable::look_up(Vec *slots) const {
       return interpret(graph_, formulas_, slots);
     rows[lane] = &coefficients_[piece * tiles_ * order];
   }
-  const Node *column = columns_.data();
-  for (std::size_t tile = 0; tile < tiles_; ++tile) {
-    Vec values[lanes];
-#pragma GCC unroll 8
-    for (unsigned lane = 0; lane < lanes; ++lane)
-      values[lane] = cubic(rows[lane] + tile * order, fraction[lane]);
-    transpose(values);
-#pragma GCC unroll 8
-    for (unsigned lane = 0; lane < lanes; ++lane)
-      slots[*column++] = values[lane];
+  evaluate_rows(rows, fraction, (distinct_columns_ + lanes - 1) / lanes, columns_.data(), slots);
+}
+
+bool VoltageTable::look_up(Floats *slots) const {
+  // The fraction is taken before the table's origin is, which would cost it digits.
+  const Floats position = slots[potential_] * static_cast<float>(1 / width);
+  constexpr int middle = pieces / 2;
+  if (!all(simd::abs(position) < middle - 1))
+    return false;
+  const simd::Words whole = __builtin_convertvector(position + middle, simd::Words);
+  const Floats fraction = position - __builtin_convertvector(whole - middle, Floats);
+  const std::size_t tiles = tiles_ / 2;
+  if (all(whole == whole[0])) {
+    // Neighbours mostly share a piece, and then nothing needs transposing.
+    const Floats *row = &single_coefficients_[whole[0] * tiles * order];
+    for (std::size_t first = 0; first < distinct_columns_; first += 2 * lanes, row += order) {
+      const std::size_t count = std::min<std::size_t>(2 * lanes, distinct_columns_ - first);
+      for (std::size_t k = 0; k < count; ++k)
+        slots[columns_[first + k]] =
+            ((row[3][k] * fraction + row[2][k]) * fraction + row[1][k]) * fraction + row[0][k];
+    }
+    return is_accurate_[whole[0]] != 0;
   }
+  const Floats *rows[2 * lanes];
+#pragma GCC unroll 16
+  for (unsigned lane = 0; lane < 2 * lanes; ++lane) {
+    if (is_accurate_[whole[lane]] == 0)
+      return false;
+    rows[lane] = &single_coefficients_[whole[lane] * tiles * order];
+  }
+  evaluate_rows(rows, fraction, tiles, columns_.data(), slots);
+  return true;
 }
 
 } // namespace emi::membrane

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "blocks.h"
 #include "interpreter.h"
 
 namespace emi::membrane {
@@ -18,6 +19,8 @@ public:
 
   /// Fills the slots of the columns from that of the potential.
   void look_up(Vec *slots) const;
+  /// The same in single precision, which fails where the formulas would have to serve.
+  bool look_up(Floats *slots) const;
 
 private:
   static constexpr std::size_t order = 4, pieces = 800;
@@ -32,8 +35,9 @@ private:
   Nodes columns_, formulas_;
   /// A piece's coefficients lie together, `lanes` columns to a vector: gathering each column
   /// across patches would be slower than evaluating by patch and transposing.
-  std::size_t tiles_;
+  std::size_t tiles_, distinct_columns_;
   std::vector<Vec> coefficients_;
+  std::vector<Floats> single_coefficients_; ///< Each tile holds two of the others.
   /// For each piece: of all columns together, and of each.
   std::vector<std::uint8_t> is_accurate_, is_column_accurate_;
   /// The constants that the formulas read, with the values that they had.

@@ -38,6 +38,9 @@ Nodes regroup(Graph &graph, const Nodes &roots);
 /// `parameters` are their usual values.
 Nodes avoid_singularities(Graph &graph, const Nodes &roots, std::span<const double> parameters);
 
+/// Whether a node is the condition with which avoid_singularities() finds v at such a zero.
+bool is_singularity_guard(const Graph &graph, Node node);
+
 /// Where a formula overflows on its way to a finite value, as 1/(1 + exp(x))^2 does, its derivative
 /// may be 0 times infinity. Makes that 0, in those terms of `derivatives` where `probes` find it.
 Nodes tame_derivatives(Graph &graph, const Nodes &formulas, const Nodes &derivatives,

@@ -17,6 +17,8 @@ namespace emi::membrane {
 
 namespace {
 
+constexpr double gap_width = 1e-5; // mV
+
 /// Adds `node` to the zeros if it is linear in the potential. Otherwise adds to `pending` what is
 /// zero where it is.
 void find_zeros(Graph &graph, Node node, Nodes &pending, Nodes &zeros) {
@@ -118,7 +120,7 @@ Nodes avoid_singularities(Graph &graph, const Nodes &roots, std::span<const doub
   for (const Node term : linear_terms_at_zeros(graph, roots, unsolved, parameters))
     terms.insert(term);
 
-  const Term v{&graph, input::potential}, gap = v.constant(1e-5);
+  const Term v{&graph, input::potential}, gap = v.constant(gap_width);
   Term safe = v;
   std::unordered_map<Node, Node> moving;
   for (const Node node : terms) {
@@ -131,6 +133,12 @@ Nodes avoid_singularities(Graph &graph, const Nodes &roots, std::span<const doub
       moving[node] = (term + slope * shift(term / slope, zero, gap)).node;
   }
   return graph.substitute(graph.substitute(roots, moving), {{v.node, safe.node}});
+}
+
+bool is_singularity_guard(const Graph &graph, Node node) {
+  const Operation &operation = graph[node];
+  return operation.op == Op::less && graph[operation.operands[0]].op == Op::abs &&
+         graph.is(operation.operands[1], gap_width);
 }
 
 Nodes tame_derivatives(Graph &graph, const Nodes &formulas, const Nodes &derivatives,

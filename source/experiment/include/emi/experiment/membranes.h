@@ -14,6 +14,7 @@ class Membranes {
 public:
   Membranes(std::vector<Population> populations, bool repeatable, Log &log);
 
+  void allow_error(double tolerance, Log &log);
   void initial_potential(std::span<double> v);
   void step_isolated(double time, double step, std::span<double> v,
                      std::span<const double> stimulus, std::span<const double> capacitance);
@@ -24,7 +25,8 @@ public:
 
   /// Which models cover how many points, with a digest of where, and of their states' names.
   std::string identity(const Tissue &tissue) const;
-  void transfer(Archive &archive, const Tissue &tissue);
+  /// Without its history, a run has the same states but does not continue to the last bit.
+  void transfer(Archive &archive, const Tissue &tissue, bool with_history = true);
   /// Interpolates each state from those points of another mesh that have the same model. A point
   /// with none of them around it keeps its initial state.
   void interpolate_from(const Membranes &old, const Interpolation &points);

@@ -37,6 +37,12 @@ public:
   Patches &operator=(const Patches &other);
   ~Patches();
 
+  /// Lets step_states() of repeatable patches under the automatic scheme take shortcuts, which suit
+  /// a time step that aims at this error in v (mV, at 1 µF/cm²): it works in single precision, and
+  /// leaves quiet patches behind while a forecast gives their current. Whatever reads their states
+  /// sees them up to date, and changes no result. 0, as at first, allows none.
+  void allow_error(double tolerance, Log &log);
+
   void initial_potential(std::span<double> v) const;
 
   /// The split step: advances v and the states by C dv/dt = stimulus - I_ion.
@@ -66,11 +72,18 @@ public:
   std::string explain_failure(std::size_t patch, double time, double v) const;
 
   /// One kept state of all patches, for a checkpoint. `state` starts at 1, after the potential.
-  /// The states are all that patches remember.
+  /// Without allow_error(), the states are all that patches remember.
   void copy_state(std::size_t state, std::span<double> values) const;
   void set_state(std::size_t state, std::span<const double> values);
   /// Takes all kept states from as many patches of a model with the same states.
   void copy_states_from(const Patches &other);
+
+  /// What else it takes to continue to the last bit, as further values for each patch. They are set
+  /// in order, after the states, and are ignored where the parameters or the tolerance differ.
+  static std::vector<std::string> forecast_records(const Model &model);
+  bool has_forecasts() const;
+  void copy_forecast(std::size_t record, std::span<double> values) const;
+  void set_forecast(std::size_t record, std::span<const double> values);
 
   /// From now on the patches step as if they had been made with these overrides after their own.
   /// The states stay. Only a model's first parameter to vary between patches needs a new kernel.
