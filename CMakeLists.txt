@@ -32,7 +32,8 @@ include(GNUInstallDirs)
 include(contrib/cmake/parts.cmake)
 
 # Each part depends only on those before it.
-set(EMI_PARTS base parallel input geometry membrane linear tissue coupling experiment stepping fd)
+set(EMI_PARTS base parallel input geometry membrane linear tissue coupling experiment stepping fd
+  condensed)
 if(EMI_WITH_DEAL_II)
   list(APPEND EMI_PARTS fe)
 endif()

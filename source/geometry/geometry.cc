@@ -107,6 +107,12 @@ std::optional<LatticePlan> plan_lattice(const Section &root, Log &log) {
   return LatticePlan(section, log);
 }
 
+bool is_generated(const Section &root) {
+  return std::ranges::any_of(
+      std::array{"Lattice", "Bricks", "Tubular myocyte"},
+      [&](const char *kind) { return root.subsection("Geometry").subsection(kind).is_present(); });
+}
+
 std::optional<MeshPlan> plan_generated_mesh(const Section &root, Log &log) {
   const Section section = root.subsection("Geometry");
   chosen_kind(section); // Refuses a second kind.

@@ -6,10 +6,11 @@ else()
 endif()
 
 emi_part(simulator
-  SOURCES adaptation.cc discretisation.cc domains.cc input.cc mesh_search.cc methods.cc
+  SOURCES adaptation.cc condensed_method.cc
+    discretisation.cc domains.cc input.cc mesh_search.cc methods.cc
     problem_size.cc ranks.cc review.cc run.cc run_changes.cc schema.cc simulator.cc single_cell.cc
     ${finite_elements}
-  USES ${uses} fd fe_keys output stepping)
+  USES ${uses} condensed fd fe_keys output stepping)
 
 # What is installed: the same code as a shared library, which offers the installed headers alone.
 add_library(emi_library SHARED simulator.cc single_cell.cc)

@@ -1,6 +1,7 @@
 #include <emi/simulator/discretisation.h>
 
 #include <emi/geometry/level_set.h>
+#include <emi/geometry/mesh_plan.h>
 #include <emi/simulator/problem_size.h>
 
 #include <fmt/core.h>
@@ -58,11 +59,11 @@ Discretisation discretise(const Section &root, const GeometrySource &source,
     return source.kept != nullptr ? build_geometry(root, log, *source.kept)
                                   : build_geometry(root, log);
   };
-  // Ranks would take the lattice and never call build(), which refuses it beside arrays.
-  if (source.build && root.subsection("Geometry").subsection("Lattice").is_present())
+  // A method may take these in parts and never call build(), which refuses them beside arrays.
+  if (source.build && is_generated(root))
     built = build();
   std::optional<GeometryForm> form = known_form(root, source);
-  if (!form && ranks.size() == 1) {
+  if (!form && ranks.size() == 1 && !asks_to_condense(root)) {
     choose_method(root, GeometryForm::voxels); // Refuses a missing method before the slow work.
     built = build();
     if (std::holds_alternative<VoxelGrid>(built->shape))

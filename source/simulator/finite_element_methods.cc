@@ -3,6 +3,8 @@
 #include <emi/fe/cut_elements.h>
 #include <emi/fe/distributed.h>
 #include <emi/fe/finite_elements.h>
+#include <emi/fe/mesh_stiffness.h>
+#include <emi/fe/multigrid_on_ranks.h>
 
 namespace emi {
 namespace {
@@ -36,7 +38,7 @@ Discretised cut_share(const Communicator &ranks, const Problem &problem) {
 } // namespace
 
 FiniteElementMethods finite_element_methods() {
-  return {fitted, cut, fitted_share, cut_share};
+  return {fitted, cut, fitted_share, cut_share, stiffness_of_mesh, multigrid_on_ranks};
 }
 
 } // namespace emi

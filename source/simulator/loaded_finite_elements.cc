@@ -54,11 +54,13 @@ FiniteElementMethods finite_element_methods() {
   using Methods = FiniteElementMethods;
   Methods methods;
   // A new member does not compile until it is named here.
-  auto &[fitted, cut, fitted_share, cut_share] = methods;
+  auto &[fitted, cut, fitted_share, cut_share, stiffness, multigrid] = methods;
   fitted = call_module<&Methods::fitted>;
   cut = call_module<&Methods::cut>;
   fitted_share = call_module<&Methods::fitted_share>;
   cut_share = call_module<&Methods::cut_share>;
+  stiffness = call_module<&Methods::stiffness>;
+  multigrid = call_module<&Methods::multigrid>;
   return methods;
 }
 

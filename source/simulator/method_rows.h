@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emi/linear/halo_multigrid.h>
 #include <emi/simulator/methods.h>
 
 namespace emi {
@@ -8,8 +9,13 @@ namespace emi {
 struct FiniteElementMethods {
   decltype(Method::whole) fitted = nullptr, cut = nullptr;
   decltype(Method::share) fitted_share = nullptr, cut_share = nullptr;
+  SparseMatrix (*stiffness)(const TaggedMesh &, const Conductivity &) = nullptr;
+  CycleOfRows (*multigrid)(const Communicator &) = nullptr;
 };
 FiniteElementMethods finite_element_methods();
+
+Discretised condensed_whole(const Problem &problem);
+Discretised condensed_share(const Communicator &ranks, const Problem &problem);
 
 /// Starts MPI, and returns all of its ranks. A build without deal.II refuses.
 const Communicator &start_ranks();

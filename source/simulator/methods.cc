@@ -12,12 +12,14 @@
 namespace emi {
 namespace {
 
-constexpr Key method_key{.name = "Method",
-                         .fallback = "auto",
-                         .help = "The discretisation; auto is finite differences on a lattice or "
-                                 "an image, cut finite elements on a level set, and finite "
-                                 "elements on anything else.",
-                         .choices = "auto|finite elements|finite differences|cut finite elements"};
+constexpr Key method_key{
+    .name = "Method",
+    .fallback = "auto",
+    .help = "The discretisation; auto is finite differences on a lattice or "
+            "an image, cut finite elements on a level set, and finite "
+            "elements on anything else. condensed gives each cell a few patches in "
+            "place of its mesh, and is far faster for tissue.",
+    .choices = "auto|finite elements|finite differences|cut finite elements|condensed"};
 
 /// Solver/Extracellular, if the user has chosen one.
 std::optional<Value> chosen_bath_solver(const Section &root) {
@@ -31,9 +33,11 @@ void require_use_for_muelu(const Method &method, const Section &root) {
   if (!solver || !solver->is("MueLu"))
     return;
   if (!method.has_forms)
-    solver->fail(fmt::format("MueLu serves finite elements, and {} have a multigrid of their own. "
-                             "Set Method = finite elements, or remove this key.",
-                             method.name));
+    solver->fail(fmt::format(
+        "MueLu serves finite elements, and {} a multigrid of {} own. Set Method "
+        "= finite elements, or remove this key.",
+        method.condenses ? "the condensed method has" : std::string(method.name) + " have",
+        method.condenses ? "its" : "their"));
   if (const Value coupling = root.subsection("Solver")[{.name = "Coupling"}];
       coupling.is_set() && coupling.is("monolithic"))
     solver->fail("Solver/Coupling = monolithic solves no bath by itself, and so has no use for "
@@ -73,7 +77,12 @@ const std::vector<Method> &methods() {
                 "elements.",
        .has_forms = true,
        .whole = elements.cut,
-       .share = elements.cut_share}};
+       .share = elements.cut_share},
+      {.name = "condensed",
+       .takes = {voxels, mesh},
+       .condenses = true,
+       .whole = condensed_whole,
+       .share = condensed_share}};
   return table;
 }
 
@@ -85,6 +94,11 @@ bool takes(const Method &method, GeometryForm form) {
 
 void declare_method(Schema &root) {
   root.add({method_key});
+}
+
+bool asks_to_condense(const Section &root) {
+  return std::ranges::any_of(
+      methods(), [&](const Method &row) { return row.condenses && root[method_key].is(row.name); });
 }
 
 const Method &choose_method(const Section &root, GeometryForm form, int ranks) {

@@ -24,10 +24,11 @@ bool has_formulation(const Section &root, const Method &method, std::string_view
 
 /// All but the counts.
 ProblemSize size_from_keys(const Section &root, const Method &method, const Tissue *tissue) {
-  ProblemSize size{.finite_elements = !method.stores_the_box,
+  ProblemSize size{.finite_elements = !method.stores_the_box && !method.condenses,
                    .has_forest = read_grading(root).request.has_value(),
                    .has_currents = has_formulation(root, method, "mixed"),
                    .run = read_run_needs(root, tissue)};
+  size.is_condensed = method.condenses;
   const Value interval = root.subsection("Output")[field_interval_key];
   size.run.writes_fields = interval.is("auto") || interval.number() > 0;
   return size;
@@ -125,6 +126,12 @@ std::optional<ProblemSize> predict_size(const Section &root, const Method &metho
   size.grid_nodes = method.stores_the_box ? static_cast<double>(counts->grid_nodes) : 0;
   if (method.has_forms)
     apply_form(root, method, size);
+  if (method.condenses) { // As for the usual myocyte in a block.
+    size.is_exact = false;
+    size.membrane_nodes = 2 * size.cells;
+    size.intracellular_unknowns = 8 * size.cells;
+    size.bath_unknowns = 7 * size.cells;
+  }
   return size;
 }
 

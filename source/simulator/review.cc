@@ -2,19 +2,13 @@
 
 #include <emi/coupling/coupling.h>
 #include <emi/experiment/gap_junctions.h>
+#include <emi/geometry/mesh_plan.h>
 #include <emi/input/idle_keys.h>
 
 #include <algorithm>
 
 namespace emi {
 namespace {
-
-/// Whether the program itself laid the cells against each other, as myocytes.
-bool is_generated(const Section &root) {
-  return std::ranges::any_of(
-      std::array{"Lattice", "Bricks", "Tubular myocyte"},
-      [&](const char *kind) { return root.subsection("Geometry").subsection(kind).is_present(); });
-}
 
 void review_initial_states(const Section &root, Log &log) {
   if (!root.subsection("Time")[{.name = "Initial checkpoint"}].is_set())

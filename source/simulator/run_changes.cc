@@ -76,6 +76,8 @@ Run::Change Run::prepare(const Simulator::Keys &keys) const {
 void Run::apply(const Change &change) {
   const ScopedTimer timer(ending_.setup_seconds);
   const double end = simulation_.end_time();
+  if (discretisation_.review_keys)
+    discretisation_.review_keys(change.parameters.root(), repeats_);
   simulation_.change(change.parameters.root(), change.parts, repeats_);
   parameters_ = change.parameters;
   if (simulation_.end_time() != end)

@@ -1,5 +1,6 @@
 #include <emi/simulator/schema.h>
 
+#include <emi/condensed/condensed.h>
 #include <emi/fd/finite_differences.h>
 #include <emi/fe/finite_elements.h>
 #include <emi/fe/graded_mesh.h>
@@ -35,6 +36,7 @@ Schema full_schema() {
   declare_finite_elements(root);
   declare_grading(root);
   declare_finite_differences(root);
+  declare_condensed(root);
   declare_results(root);
   return root;
 }

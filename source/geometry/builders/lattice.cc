@@ -3,6 +3,7 @@
 #include "origin.h"
 
 #include <emi/geometry/lattice_plan.h>
+#include <emi/geometry/lattice_sample.h>
 #include <emi/input/idle_keys.h>
 #include <emi/parallel/threads.h>
 
@@ -289,6 +290,34 @@ std::vector<Slab> layers(const Axis &axis) {
   return all;
 }
 
+void review(const Axes &axes, const Section &lattice, Log &log) {
+  const auto &[x, y, z] = axes;
+  count(axes, lattice); // Refuses one with no bath.
+  if (x.gap + y.gap + z.gap == 0 && std::ranges::max(lattice[gap_key].triple()) > 0)
+    warn_of_no_effect(lattice[gap_key], "no cell has a neighbour across it", log);
+  log.info(fmt::format("Lattice: {} x {} x {} cells in a box of {:g} x {:g} x {:g} um, "
+                       "{} x {} x {} voxels",
+                       x.cells, y.cells, z.cells, x.spacing * x.voxels(), y.spacing * y.voxels(),
+                       z.spacing * z.voxels(), x.voxels(), y.voxels(), z.voxels()));
+}
+
+/// The voxels where these layers meet, in a lattice of so many cells.
+VoxelGrid paint(const std::array<std::span<const Slab>, 3> &within,
+                const std::array<std::size_t, 3> &cells, const Point &origin,
+                const Point &spacing) {
+  const auto xs = within[0], ys = within[1], zs = within[2];
+  VoxelGrid grid{.size = {xs.size(), ys.size(), zs.size()}, .origin = origin, .spacing = spacing};
+  grid.cell_numbers.resize(cells[0] * cells[1] * cells[2]);
+  std::iota(grid.cell_numbers.begin(), grid.cell_numbers.end(), 1);
+  grid.domain.resize(xs.size() * ys.size() * zs.size());
+#pragma omp parallel for schedule(static)
+  for (std::size_t row = 0; row < ys.size() * zs.size(); ++row)
+    for (std::size_t i = 0; i < xs.size(); ++i)
+      grid.domain[row * xs.size() + i] =
+          domain_at(xs[i], ys[row % ys.size()], zs[row / ys.size()], cells[0], cells[1]);
+  return grid;
+}
+
 } // namespace
 
 void declare_lattice(Schema &geometry) {
@@ -311,14 +340,8 @@ LatticePlan::LatticePlan(const Section &geometry, Log &log) {
   spacing = {x.spacing, y.spacing, z.spacing};
   require_grid_fits({1.0 * voxels[0], 1.0 * voxels[1], 1.0 * voxels[2]},
                     1.0 * sizeof(Index) / launched_ranks(), "This lattice", lattice.place());
-  count(axes, lattice); // Refuses one with no bath.
-  if (x.gap + y.gap + z.gap == 0 && std::ranges::max(lattice[gap_key].triple()) > 0)
-    warn_of_no_effect(lattice[gap_key], "no cell has a neighbour across it", log);
+  review(axes, lattice, log);
   layers_ = std::make_shared<Layers>(Layers{axes, {layers(x), layers(y), layers(z)}});
-  log.info(fmt::format("Lattice: {} x {} x {} cells in a box of {:g} x {:g} x {:g} um, "
-                       "{} x {} x {} voxels",
-                       x.cells, y.cells, z.cells, x.spacing * voxels[0], y.spacing * voxels[1],
-                       z.spacing * voxels[2], voxels[0], voxels[1], voxels[2]));
 }
 
 VoxelBox LatticePlan::box_of(Index cell) const {
@@ -352,24 +375,40 @@ std::size_t LatticePlan::bath_voxels(const VoxelBox &box) const {
 }
 
 VoxelGrid LatticePlan::build(const VoxelBox &box) const {
-  VoxelGrid grid{.spacing = spacing};
+  Point origin{};
   std::array<std::span<const Slab>, 3> within;
   for (int a = 0; a < 3; ++a) {
-    grid.size[a] = box.high[a] - box.low[a];
-    grid.origin[a] = layers_->axes[a].origin + spacing[a] * box.low[a];
-    within[a] = std::span(layers_->along[a]).subspan(box.low[a], grid.size[a]);
+    origin[a] = layers_->axes[a].origin + spacing[a] * box.low[a];
+    within[a] = std::span(layers_->along[a]).subspan(box.low[a], box.high[a] - box.low[a]);
   }
-  grid.cell_numbers.resize(cells[0] * cells[1] * cells[2]);
-  std::iota(grid.cell_numbers.begin(), grid.cell_numbers.end(), 1);
+  return paint(within, cells, origin, spacing);
+}
 
-  const auto xs = within[0], ys = within[1], zs = within[2];
-  grid.domain.resize(xs.size() * ys.size() * zs.size());
-#pragma omp parallel for schedule(static)
-  for (std::size_t row = 0; row < ys.size() * zs.size(); ++row)
-    for (std::size_t i = 0; i < xs.size(); ++i)
-      grid.domain[row * xs.size() + i] =
-          domain_at(xs[i], ys[row % ys.size()], zs[row / ys.size()], cells[0], cells[1]);
-  return grid;
+SampledLattice sample_lattice(const Section &geometry, std::size_t most_cells,
+                              double bytes_per_node, Log &log) {
+  const Section lattice = geometry.subsection("Lattice");
+  Axes axes = read_axes(geometry);
+  review(axes, lattice, log);
+  LatticeSample sample;
+  Point voxels{};
+  for (int a = 0; a < 3; ++a) {
+    Axis &axis = axes[a];
+    const std::size_t period = axis.body + 2 * axis.length + axis.gap;
+    sample.cells[a] = axis.cells;
+    sample.sampled_cells[a] = axis.cells = std::min(axis.cells, most_cells);
+    sample.origin[a] = axis.origin;
+    sample.spacing[a] = axis.spacing;
+    sample.period[a] = axis.spacing * static_cast<double>(period);
+    sample.planes[a] = {0};
+    for (std::size_t c = 1; c < axis.cells; ++c)
+      sample.planes[a].push_back(axis.margin + c * period - axis.gap / 2);
+    sample.planes[a].push_back(axis.voxels());
+    voxels[a] = static_cast<double>(axis.voxels());
+  }
+  require_grid_fits(voxels, bytes_per_node, "A few cells of this lattice", lattice.place());
+  const std::array along{layers(axes[0]), layers(axes[1]), layers(axes[2])};
+  return {sample, paint({along[0], along[1], along[2]}, sample.sampled_cells, sample.origin,
+                        sample.spacing)};
 }
 
 Geometry build_lattice(const Section &geometry, Log &log) {

@@ -59,6 +59,9 @@ private:
   std::array<std::size_t, 3> group_{1, 1, 1}; ///< The layout's tiles in each of these.
 };
 
+/// Whether the geometry is a lattice, or other tissue that is made from keys alone.
+bool is_generated(const Section &root);
+
 /// Takes the file's top level. Empty unless its geometry is generated, as voxels or as unrefined
 /// tetrahedra.
 std::optional<MeshPlan> plan_generated_mesh(const Section &root, Log &log);

@@ -24,6 +24,8 @@ struct Discretised {
   std::unique_ptr<AdaptiveMesh> mesh; ///< Null unless it is adaptive.
   /// Cells along each axis, if the geometry is a lattice.
   std::optional<std::array<std::size_t, 3>> lattice_cells;
+  /// If the tissue was made to fit the experiment: refuses or warns of keys that it does not fit.
+  std::function<void(const Section &root, Log &)> review_keys;
 };
 
 /// A row in the table of methods: what it offers, and how it is called.
@@ -35,6 +37,9 @@ struct Method {
   bool has_forms = false;      ///< Whether it reads a Degree and a Formulation.
   bool has_grading = false;    ///< Graded and adaptive meshes.
   bool stores_the_box = false; ///< Whether its bath has a vector entry for every node of the grid.
+  /// Whether its unknowns are a few for each cell, and it builds no more of a geometry than it
+  /// must.
+  bool condenses = false;
   /// On one process. Null in a build that lacks the method.
   Discretised (*whole)(const Problem &) = nullptr;
   /// This rank's share. Null if the method does not run on several.
@@ -42,6 +47,9 @@ struct Method {
 };
 
 void declare_method(Schema &root);
+
+/// Whether the key Method names one that condenses, whatever the geometry.
+bool asks_to_condense(const Section &root);
 
 /// The method that the key Method names or, for auto, the first that takes such a geometry.
 /// Refuses one that does not take it, that this build lacks, or that the ranks cannot share.

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "decomposition/decomposition.h"
+
+#include <emi/experiment/formula.h>
+
+namespace emi::condensed {
+
+/// A surface of the sample, at one of the places where the tissue has it.
+struct SurfaceAt {
+  const Surface &surface;
+  Point shift;
+  std::array<Tag, 2> cells; ///< Their numbers; the second counts only on a disc.
+};
+
+/// A key of the experiment, taken at a surface's points.
+struct Variation {
+  std::size_t source = 0; ///< See Variations::key().
+  std::vector<double> values;
+  bool is_discrete = false; ///< Whether it has so few values that each must have its own patches.
+  /// A patch's values are held against their mean size, but against no less than `least_scale`. A
+  /// potential has no size of its own, and so takes that alone.
+  double least_scale = 0;
+  bool is_potential = false;
+};
+
+/// The selections and expressions of the Membrane, Gap junctions and Stimulus sections that differ
+/// between the points of one cell or disc.
+class Variations {
+public:
+  Variations(const Decomposition &tissue, const Section &root);
+  ~Variations();
+
+  /// Those that are not constant over this surface. Several threads may call it at once.
+  std::vector<Variation> on(const SurfaceAt &at) const;
+  /// Equal for two places of one surface at which on() gives the same; 0 if it gives nothing.
+  std::uint64_t signature(const SurfaceAt &at) const;
+  const Value &key(std::size_t source) const;
+
+private:
+  struct Source;
+  struct Workspace;
+  void add_section(const Section &section, const Schema &schema, Surface::Kind kind);
+  void find_scales();
+  std::vector<double> evaluate(const Source &source, const SurfaceAt &at, std::size_t stride) const;
+
+  const Decomposition &tissue_;
+  std::vector<std::unique_ptr<Workspace>> workspaces_; ///< Of each thread.
+  std::vector<Source> sources_;
+};
+
+/// Times since the start of a first pulse that stand for all of it, whenever the run ends.
+std::vector<double> times_in_pulse(double duration, std::size_t count);
+
+/// The key of that name, as the schema declares it.
+Key declared_key(const Schema &schema, std::string_view name);
+
+} // namespace emi::condensed
