@@ -2,7 +2,6 @@
 
 #include "mesh/elements.h"
 
-#include <emi/base/buffer.h>
 #include <emi/base/input_files.h>
 #include <emi/base/machine.h>
 
@@ -83,10 +82,7 @@ std::string read_bytes(const std::filesystem::path &file, const Place &named_at)
   require_file(file, named_at);
   const std::size_t size = std::filesystem::file_size(file);
   require_memory(static_cast<double>(size), "Reading this file", {file.string()});
-  std::string bytes;
-  bytes.reserve(size);
-  prefer_huge_pages(bytes.data(), size);
-  bytes.resize(size);
+  std::string bytes(size, '\0');
   if (!std::ifstream(file, std::ios::binary).read(bytes.data(), std::streamsize(size)))
     throw InputError({file.string()}, "The file cannot be read to its end. Copy it again.");
   return bytes;
@@ -178,7 +174,7 @@ void ElementList::add(Shape shape, std::span<const Index> nodes) {
 
 void ElementList::add_array(const std::string &name, std::span<const double> values) {
   for (ElementBlock &block : blocks_)
-    block.arrays.push_back({name});
+    block.arrays.emplace_back(NamedField{name}).values.reserve(block.size());
   for (std::size_t e = 0; e < block_of_.size(); ++e)
     blocks_[block_of_[e]].arrays.back().values.push_back(values[e]);
 }

@@ -12,13 +12,14 @@
 #include <vtkDataSetReader.h>
 #include <vtkIdList.h>
 #include <vtkNew.h>
+#include <vtkObjectFactory.h>
 #include <vtkPointData.h>
 #include <vtkStringOutputWindow.h>
 #include <vtkXMLPUnstructuredGridReader.h>
 #include <vtkXMLUnstructuredGridReader.h>
 
 #include <algorithm>
-#include <utility>
+#include <sstream>
 
 namespace emi::helpers {
 
@@ -149,6 +150,7 @@ std::vector<NamedField> read_arrays(vtkFieldData &data, vtkIdType count, RawMesh
     if (array->GetNumberOfTuples() != count)
       throw std::runtime_error(fmt::format("the array '{}' has {} values where {} belong",
                                            field.name, array->GetNumberOfTuples(), count));
+    field.values.reserve(count);
     for (vtkIdType i = 0; i < count; ++i)
       field.values.push_back(array->GetComponent(i, 0));
     if (array->GetDataType() == VTK_FLOAT || array->GetDataType() == VTK_DOUBLE)
@@ -157,9 +159,26 @@ std::vector<NamedField> read_arrays(vtkFieldData &data, vtkIdType count, RawMesh
   return fields;
 }
 
-/// An XML reader takes `contents` for the file's, unless that is empty.
+/// VTK's own way to read a string copies it twice.
+class StringReader final : public vtkXMLUnstructuredGridReader {
+public:
+  static StringReader *New() { VTK_STANDARD_NEW_BODY(StringReader); }
+
+  std::istringstream contents;
+
+private:
+  int OpenStream() override {
+    contents.clear();
+    contents.seekg(0);
+    Stream = &contents;
+    return 1;
+  }
+  void CloseStream() override { Stream = nullptr; }
+};
+
+/// A StringReader takes `contents` for the file's.
 template <typename Reader>
-RawMesh load(const std::filesystem::path &file, std::string contents = {}) {
+RawMesh load(const std::filesystem::path &file, [[maybe_unused]] std::string contents = {}) {
   vtkNew<vtkStringOutputWindow> window;
   vtkOutputWindow::SetInstance(window);
   vtkNew<Reader> reader;
@@ -172,9 +191,8 @@ RawMesh load(const std::filesystem::path &file, std::string contents = {}) {
       reader->ReadFromInputStringOn();
       reader->SetBinaryInputString(bytes.data(), static_cast<int>(bytes.size()));
     }
-  } else if (!contents.empty()) {
-    reader->ReadFromInputStringOn();
-    reader->SetInputString(std::exchange(contents, {}));
+  } else if constexpr (std::is_same_v<Reader, StringReader>) {
+    reader->contents.str(std::move(contents));
   }
   reader->Update();
   require_no_complaint(window->GetOutput());
@@ -220,7 +238,7 @@ RawMesh load_vtk(const std::filesystem::path &file) {
     return load<vtkDataSetReader>(file);
   try {
     if (!binary.empty())
-      return load<vtkXMLUnstructuredGridReader>(file, std::move(binary));
+      return load<StringReader>(file, std::move(binary));
   } catch (const std::runtime_error &) { // NOLINT(bugprone-empty-catch): the file's own is clearer.
   }
   return load<vtkXMLUnstructuredGridReader>(file);

@@ -3,8 +3,6 @@
 
 #include "vtk_jobs.h"
 
-#include <emi/base/buffer.h>
-
 #include <fmt/core.h>
 
 #include <bit>
@@ -86,7 +84,6 @@ std::string_view append_array(std::string_view type, std::string_view text, std:
 std::string with_binary_arrays(std::string_view text) {
   std::string xml, binary;
   binary.reserve(text.size());
-  prefer_huge_pages(binary.data(), binary.capacity());
   for (std::size_t at = 0; at < text.size();) {
     const std::size_t start = text.find('<', at), end = text.find('>', start);
     if (end == nowhere)
