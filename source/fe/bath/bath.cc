@@ -33,7 +33,8 @@ private:
 class ElementBath final : public Bath {
 public:
   explicit ElementBath(BathParts parts)
-      : matrix_(std::move(parts.stiffness.matrix)), product_(matrix_) {
+      : matrix_(std::move(parts.stiffness.matrix)), product_(matrix_),
+        factor_entries_(parts.factor_entries) {
     size = unknowns = parts.position.size();
     fixed = compact(parts.fixed);
     for (const Index node : fixed)
@@ -44,14 +45,13 @@ public:
   BathSolverChoice choose_solver(const ElementSettings &settings) {
     solver_ = settings.bath_solver;
     if (solver_ == BathSolverChoice::automatic) {
-      const bool is_small = size <= most_factorised_unknowns &&
-                            factor_cost(definite_matrix()).entries <=
-                                most_factor_entries_per_unknown * static_cast<double>(size);
+      const bool is_small =
+          chooses_by_factor(size, settings) &&
+          factor_entries() <= most_factor_entries_per_unknown * static_cast<double>(size);
       solver_ = is_small ? BathSolverChoice::factor : BathSolverChoice::multigrid;
     } else if (solver_ == BathSolverChoice::factor) {
       // Each entry is held in double and in single precision, with its index.
-      require_memory(16 * factor_cost(definite_matrix()).entries,
-                     "The bath's factor (Solver/Extracellular = factor)",
+      require_memory(16 * factor_entries(), "The bath's factor (Solver/Extracellular = factor)",
                      settings.bath_solver_place);
     } else if (solver_ == BathSolverChoice::muelu) {
       require_muelu(settings.bath_solver_place);
@@ -77,6 +77,10 @@ public:
   }
 
 private:
+  double factor_entries() const {
+    return factor_entries_ ? *factor_entries_ : count_factor_entries(matrix_, fixed);
+  }
+
   void find_pockets(std::span<const Index> component, std::span<const double> volume) {
     std::vector<Pocket> components(std::ranges::max(component) + std::size_t{1});
     std::vector<bool> is_held(components.size());
@@ -103,6 +107,7 @@ private:
 
   SparseMatrix matrix_;
   BatchMatrix product_;
+  std::optional<double> factor_entries_;
   BathSolverChoice solver_ = BathSolverChoice::multigrid;
 };
 
@@ -117,6 +122,15 @@ std::string in_words(BathSolverChoice solver) {
 
 std::unique_ptr<Preconditioner> make_factor(const SparseMatrix &a) {
   return std::make_unique<FactorPreconditioner>(a);
+}
+
+bool chooses_by_factor(std::size_t unknowns, const ElementSettings &settings) {
+  return settings.bath_solver == BathSolverChoice::automatic &&
+         unknowns <= most_factorised_unknowns;
+}
+
+double count_factor_entries(const SparseMatrix &stiffness, std::span<const Index> fixed) {
+  return factor_cost(decoupled(stiffness, fixed)).entries;
 }
 
 std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log) {

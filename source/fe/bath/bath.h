@@ -19,7 +19,14 @@ struct BathParts {
   std::vector<Point> position;  ///< Of each unknown.
   std::vector<Index> component; ///< The connected component of each unknown, numbered from 0.
   std::vector<Index> fixed;     ///< In any order.
+  std::optional<double>
+      factor_entries{}; ///< From count_factor_entries(), if that was called ahead.
 };
+
+/// Whether make_bath() chooses the preconditioner of such a bath by the size of its factor.
+bool chooses_by_factor(std::size_t unknowns, const ElementSettings &settings);
+/// That takes a while, on one thread.
+double count_factor_entries(const SparseMatrix &stiffness, std::span<const Index> fixed);
 
 std::unique_ptr<Bath> make_bath(BathParts parts, const ElementSettings &settings, Log &log);
 

@@ -119,8 +119,10 @@ std::vector<const Conductor *> list_cells(const DividedMesh &divided,
   return originals;
 }
 
+/// One thread does `meanwhile`.
 void add_cells(const Element &element, const DividedMesh &divided,
-               std::span<const Conductor> conductors, Tissue &tissue) {
+               std::span<const Conductor> conductors, Tissue &tissue,
+               const std::function<void()> &meanwhile) {
   const std::vector<const Conductor *> originals = list_cells(divided, conductors, tissue);
   // A large cell is shared among the threads; a small one is one thread's task.
   std::vector<Stiffness> shapes(originals.size());
@@ -131,8 +133,12 @@ void add_cells(const Element &element, const DividedMesh &divided,
     else
       small.push_back(s);
   }
-  for_tasks(small.size(),
-            [&](std::size_t k) { shapes[small[k]] = assemble(element, *originals[small[k]]); });
+  const std::size_t first = meanwhile ? 1 : 0;
+  for_tasks(first + small.size(), [&](std::size_t k) {
+    if (k < first)
+      return meanwhile();
+    shapes[small[k - first]] = assemble(element, *originals[small[k - first]]);
+  });
   for_tasks(tissue.cells.size(), [&](std::size_t c) {
     if (Cell &cell = tissue.cells[c]; cell.shape != no_index)
       measure(conductors[c + 1].unknowns.positions(), shapes[cell.shape].volume, cell);
@@ -149,6 +155,60 @@ BathParts bath_parts(const Element &element, const Conductor &bath,
   for (const Face &face : fixed_faces)
     for (const CornerSet site : sites)
       parts.fixed.push_back(unknowns.at(face.nodes(), site));
+  return parts;
+}
+
+TissueParts assemble_domains(DividedMesh divided, const Medium &medium,
+                             const ElementSettings &settings, const Place &place,
+                             std::vector<std::vector<Site>> *sites, bool is_whole) {
+  assert(divided.domains.size() == divided.original.size() + 1 &&
+         divided.original.size() == divided.mesh.cell_numbers.size());
+  const DealIiOnOneThread serial;
+  const TaggedMesh &mesh = divided.mesh;
+  const std::shared_ptr<const Element> element = settings.formulation == Formulation::mixed
+                                                     ? make_raviart_thomas(mesh.type)
+                                                     : make_lagrange(mesh.type, settings.degree);
+  if (is_curved(mesh, settings))
+    require_unfolded(mesh, settings.chosen_place);
+  if (!settings.is_linear_primal())
+    require_room(*element, divided.domains, divided.original, settings.chosen_place);
+  std::vector<Conductor> conductors =
+      make_conductors(std::move(divided.domains), *element, medium, place);
+  if (is_curved(mesh, settings))
+    follow_curves(mesh, *element, conductors);
+
+  TissueParts parts{{.dimension = mesh.dimension()}};
+  const FaceRule rule = face_rule(face_type(mesh.type), settings);
+  const Conductor &bath = conductors[bath_domain];
+  // A bath that may be factorised comes first, so that it is ordered while the cells are assembled.
+  std::function<void()> order_bath;
+  if (is_whole && chooses_by_factor(bath.unknowns.size(), settings)) {
+    parts.bath = bath_parts(*element, bath, divided.fixed, rule.sites);
+    order_bath = [&made = parts.bath] {
+      made.factor_entries = count_factor_entries(made.stiffness.matrix, made.fixed);
+    };
+  }
+  add_cells(*element, divided, conductors, parts.tissue, order_bath);
+  InterfacePoints points = settings.is_linear_primal()
+                               ? lump_interface(divided, conductors)
+                               : place_interface_points(divided, conductors, rule);
+  parts.tissue.interface = std::move(points.interface);
+  divided.mesh = {}; // Before a large bath, whose assembly takes the most memory.
+  if (!order_bath)
+    parts.bath = bath_parts(*element, bath, divided.fixed, rule.sites);
+  require_contact(parts.tissue, place, [&](std::size_t c) {
+    const Unknowns &unknowns = conductors[c + 1].unknowns;
+    return CellComponents{unknowns.components(), unknowns.positions()};
+  });
+
+  std::vector<std::unique_ptr<DomainSpace>> spaces;
+  for (Conductor &conductor : conductors) {
+    if (sites != nullptr)
+      sites->push_back(conductor.unknowns.names());
+    spaces.push_back(std::make_unique<ConductorSpace>(element, std::move(conductor)));
+  }
+  parts.space = make_space(std::move(spaces), std::move(points.membrane),
+                           std::move(points.membrane_values), divided.diameter);
   return parts;
 }
 
@@ -177,45 +237,12 @@ void describe_form(const Communicator &ranks, const TaggedMesh &mesh,
 TissueParts assemble_parts(DividedMesh divided, const Medium &medium,
                            const ElementSettings &settings, const Place &place,
                            std::vector<std::vector<Site>> *sites) {
-  assert(divided.domains.size() == divided.original.size() + 1 &&
-         divided.original.size() == divided.mesh.cell_numbers.size());
-  const DealIiOnOneThread serial;
-  const TaggedMesh &mesh = divided.mesh;
-  const std::shared_ptr<const Element> element = settings.formulation == Formulation::mixed
-                                                     ? make_raviart_thomas(mesh.type)
-                                                     : make_lagrange(mesh.type, settings.degree);
-  if (is_curved(mesh, settings))
-    require_unfolded(mesh, settings.chosen_place);
-  if (!settings.is_linear_primal())
-    require_room(*element, divided.domains, divided.original, settings.chosen_place);
-  std::vector<Conductor> conductors =
-      make_conductors(std::move(divided.domains), *element, medium, place);
-  if (is_curved(mesh, settings))
-    follow_curves(mesh, *element, conductors);
+  return assemble_domains(std::move(divided), medium, settings, place, sites, false);
+}
 
-  TissueParts parts{{.dimension = mesh.dimension()}};
-  add_cells(*element, divided, conductors, parts.tissue);
-  const FaceRule rule = face_rule(face_type(mesh.type), settings);
-  InterfacePoints points = settings.is_linear_primal()
-                               ? lump_interface(divided, conductors)
-                               : place_interface_points(divided, conductors, rule);
-  parts.tissue.interface = std::move(points.interface);
-  divided.mesh = {}; // Before the bath, whose assembly takes the most memory.
-  parts.bath = bath_parts(*element, conductors[bath_domain], divided.fixed, rule.sites);
-  require_contact(parts.tissue, place, [&](std::size_t c) {
-    const Unknowns &unknowns = conductors[c + 1].unknowns;
-    return CellComponents{unknowns.components(), unknowns.positions()};
-  });
-
-  std::vector<std::unique_ptr<DomainSpace>> spaces;
-  for (Conductor &conductor : conductors) {
-    if (sites != nullptr)
-      sites->push_back(conductor.unknowns.names());
-    spaces.push_back(std::make_unique<ConductorSpace>(element, std::move(conductor)));
-  }
-  parts.space = make_space(std::move(spaces), std::move(points.membrane),
-                           std::move(points.membrane_values), divided.diameter);
-  return parts;
+TissueParts assemble_whole(DividedMesh divided, const Medium &medium,
+                           const ElementSettings &settings, const Place &place) {
+  return assemble_domains(std::move(divided), medium, settings, place, nullptr, true);
 }
 
 } // namespace emi

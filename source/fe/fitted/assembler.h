@@ -19,4 +19,8 @@ TissueParts assemble_parts(DividedMesh divided, const Medium &medium,
                            const ElementSettings &settings, const Place &place,
                            std::vector<std::vector<Site>> *sites = nullptr);
 
+/// The same for a bath that goes to make_bath() as it is, some of whose work is then done here.
+TissueParts assemble_whole(DividedMesh divided, const Medium &medium,
+                           const ElementSettings &settings, const Place &place);
+
 } // namespace emi

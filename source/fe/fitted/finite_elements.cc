@@ -11,7 +11,7 @@ Tissue discretise_finite_elements(Geometry geometry, const Medium &medium, const
   const Place place = root.place();
   DividedMesh divided = divide_mesh(std::move(geometry), medium, settings, place, log);
   describe_form(one_process(), divided.mesh, settings, log);
-  TissueParts parts = assemble_parts(std::move(divided), medium, settings, place);
+  TissueParts parts = assemble_whole(std::move(divided), medium, settings, place);
   return finish_tissue(one_process(), std::move(parts), {}, settings, log).tissue;
 }
 
