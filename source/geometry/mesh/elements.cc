@@ -10,6 +10,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 
 namespace emi {
@@ -210,7 +211,7 @@ std::vector<Index> first_equal_rows(std::span<const Index> rows, std::size_t str
   if (count == 0)
     return first;
 
-  // Equal rows share their lowest node, so each node's few rows are sorted on their own.
+  // Equal rows share their lowest node, so each node's few rows get a table of their own.
   std::vector<Index> start(std::size_t{std::ranges::max(rows)} + 2), order(count);
   for (std::size_t r = 0; r < count; ++r)
     ++start[std::ranges::min(row(r))];
@@ -219,22 +220,25 @@ std::vector<Index> first_equal_rows(std::span<const Index> rows, std::size_t str
     order[--start[std::ranges::min(row(r))]] = static_cast<Index>(r);
 
   for_chunks(start.size() - 1, [&](std::size_t begin, std::size_t end) {
-    std::vector<std::pair<std::uint64_t, Index>> hashes;
+    std::vector<std::pair<std::uint64_t, Index>> table;
     for (std::size_t node = begin; node < end; ++node) {
-      hashes.clear();
+      table.assign(std::bit_ceil(std::size_t{4} * (start[node + 1] - start[node])), {0, no_index});
       for (Index i = start[node]; i < start[node + 1]; ++i) {
-        std::uint64_t sum = 0;
-        for (const Index corner : row(order[i]))
-          sum += mix(0, corner);
-        hashes.emplace_back(sum, order[i]);
-      }
-      std::sort(hashes.begin(), hashes.end());
-      for (std::size_t i = 0; i < hashes.size(); ++i) {
-        const auto [hash, r] = hashes[i];
-        first[r] = r;
-        for (std::size_t k = i; first[r] == r && k-- > 0 && hashes[k].first == hash;)
-          if (node_set(row(hashes[k].second)) == node_set(row(r)))
-            first[r] = first[hashes[k].second];
+        __builtin_prefetch(row(order[std::min<std::size_t>(i + 16, count - 1)]).data());
+        const Index r = order[i];
+        std::uint64_t hash = 0;
+        for (const Index corner : row(r))
+          hash += mix(0, corner);
+        for (std::size_t k = hash;; ++k) {
+          auto &slot = table[k & (table.size() - 1)];
+          if (slot.second == no_index)
+            slot = {hash, r};
+          if (slot.second == r ||
+              (slot.first == hash && node_set(row(slot.second)) == node_set(row(r)))) {
+            first[r] = slot.second;
+            break;
+          }
+        }
       }
     }
   });
