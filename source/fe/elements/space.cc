@@ -5,6 +5,7 @@
 #include <emi/tissue/domain_assembler.h>
 
 #include <cassert>
+#include <mutex>
 
 namespace emi {
 namespace {
@@ -25,18 +26,17 @@ public:
                Trace membrane_values, double diameter)
       : domains_(std::move(domains)), membrane_(std::move(membrane)),
         membrane_values_(std::move(membrane_values)), tolerance_(typing_error * diameter) {
-    bath_boxes_ = box_runs(0, 1);
-    cell_boxes_ = box_runs(1, domains_.size());
     bath_pieces_ = group_runs(0, 1);
     cell_pieces_ = group_runs(1, domains_.size());
   }
 
   DomainSpace::Located nearest(Region region, const Point &point) const override {
     DomainSpace::Located found{.distance = INFINITY};
-    const BoxedRuns &boxes = region == Region::extracellular ? bath_boxes_ : cell_boxes_;
+    if (region == Region::membrane)
+      return found;
+    const BoxedRuns &boxes = boxes_of(region);
     std::vector<Index> near;
-    if (region != Region::membrane)
-      boxes.tree.overlapping(box_around(point, tolerance_), [&](Index k) { near.push_back(k); });
+    boxes.tree.overlapping(box_around(point, tolerance_), [&](Index k) { near.push_back(k); });
     std::ranges::sort(near);
     for (const Index k : near)
       search(boxes.runs[k], point, found);
@@ -104,6 +104,15 @@ private:
       }
     });
     return {std::move(runs), BoxTree(boxes)};
+  }
+
+  /// They are made at the first search, which many runs never ask for.
+  const BoxedRuns &boxes_of(Region region) const {
+    const bool is_bath = region == Region::extracellular;
+    std::call_once(has_boxes_[is_bath], [&] {
+      boxes_[is_bath] = is_bath ? box_runs(0, 1) : box_runs(1, domains_.size());
+    });
+    return boxes_[is_bath];
   }
 
   void search(const Run &run, const Point &point, DomainSpace::Located &nearest) const {
@@ -174,7 +183,8 @@ private:
   std::vector<std::unique_ptr<DomainSpace>> domains_;
   MembraneSurface membrane_;
   Trace membrane_values_;
-  BoxedRuns bath_boxes_, cell_boxes_;
+  mutable std::array<BoxedRuns, 2> boxes_;
+  mutable std::array<std::once_flag, 2> has_boxes_;
   double tolerance_;
   Pieces bath_pieces_, cell_pieces_;
 };
