@@ -262,7 +262,9 @@ struct ElementValues::LibraryOf final : Library {
 };
 
 ElementValues::ElementValues(ElementType type, int degree, Kind kind, const Rule &rule)
-    : kind_(kind), offsets_(LocalNodes(type, degree).size()) {
+    : kind_(kind), offsets_(LocalNodes(type, degree).size()),
+      is_affine_(degree == 1 && is_simplex(type) && dimension_of(type) > 1 &&
+                 kind != Kind::tangents) {
   const int dimension = dimension_of(type);
   assert(dimension != (kind == Kind::face ? 3 : 1));
   if (dimension == 1)
@@ -284,8 +286,35 @@ void ElementValues::set_rule(const Rule &rule) {
   values_.resize(rule.size() * size());
   gradients_.resize(kind_ == Kind::gradients ? values_.size() : 0);
   tangents_.resize(kind_ == Kind::tangents ? rule.size() : 0);
-  if (!rule.empty())
-    library_->set_rule(rule, *this);
+  if (rule.empty())
+    return;
+  library_->set_rule(rule, *this);
+  if (!is_affine_)
+    return;
+  for (std::size_t i = 1; i < size(); ++i) {
+    offsets_[i] = {};
+    offsets_[i][i - 1] = 1;
+  }
+  library_->reinit(*this);
+  reference_weights_ = weights_;
+  reference_gradients_ = gradients_;
+}
+
+/// Several times as fast as MappingFE. A triangle in the plane is a tetrahedron of height 1.
+void ElementValues::map_affinely() {
+  const Point &a = offsets_[1], &b = offsets_[2];
+  const Point normal = cross(a, b), c = size() == 4 ? offsets_[3] : Point{0, 0, 1};
+  const double determinant = kind_ == Kind::face ? norm(normal) : dot(normal, c);
+  for (std::size_t q = 0; q < points(); ++q)
+    weights_[q] = determinant * reference_weights_[q];
+  if (kind_ == Kind::face)
+    return;
+  const double scale = 1 / determinant;
+  const Point x = scale * cross(b, c), y = scale * cross(c, a), z = scale * normal;
+  for (std::size_t k = 0; k < gradients_.size(); ++k) {
+    const Point &g = reference_gradients_[k];
+    gradients_[k] = g[0] * x + g[1] * y + g[2] * z;
+  }
 }
 
 bool ElementValues::reinit(std::span<const Point> nodes) {
@@ -299,7 +328,7 @@ bool ElementValues::reinit(std::span<const Point> nodes) {
   for (std::size_t i = 1; i < size(); ++i)
     offsets_[i] = nodes[i] - nodes[0];
   if (points() > 0)
-    library_->reinit(*this);
+    is_affine_ ? map_affinely() : library_->reinit(*this);
   has_element_ = true;
   return true;
 }

@@ -62,6 +62,8 @@ private:
   template <int dim, int spacedim>
   struct LibraryOf;
 
+  void map_affinely();
+
   Kind kind_;
   std::unique_ptr<Library> library_;
   bool has_element_ = false;
@@ -69,6 +71,10 @@ private:
   std::vector<double> weights_, values_;
   std::vector<Point> gradients_;
   std::vector<std::array<Point, 3>> tangents_;
+  /// On the reference element, if the map from there is one matrix.
+  bool is_affine_;
+  std::vector<double> reference_weights_;
+  std::vector<Point> reference_gradients_;
 };
 
 } // namespace emi
