@@ -53,6 +53,7 @@ emi_part(geometry
     formats/xdmf.cc
     formats/xml_file.cc
     helpers/helper.cc
+    helpers/meanwhile.cc
     helpers/mesh_variant.cc
     mesh/bath.cc
     mesh/conformity.cc

@@ -1,6 +1,9 @@
 #include <emi/simulator/discretisation.h>
 
+#include "method_rows.h"
+
 #include <emi/geometry/level_set.h>
+#include <emi/geometry/meanwhile.h>
 #include <emi/geometry/mesh_plan.h>
 #include <emi/simulator/problem_size.h>
 
@@ -56,6 +59,9 @@ Discretisation discretise(const Section &root, const GeometrySource &source,
       return *std::exchange(built, std::nullopt);
     if (source.build)
       return source.build(root, log);
+    // Of all voxels, only an image's can come from a helper.
+    const bool is_image = root.subsection("Geometry").subsection("Image").is_present();
+    const Meanwhile waiting(is_image ? nullptr : finite_element_methods().preload);
     return source.kept != nullptr ? build_geometry(root, log, *source.kept)
                                   : build_geometry(root, log);
   };

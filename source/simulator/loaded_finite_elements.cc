@@ -54,13 +54,19 @@ FiniteElementMethods finite_element_methods() {
   using Methods = FiniteElementMethods;
   Methods methods;
   // A new member does not compile until it is named here.
-  auto &[fitted, cut, fitted_share, cut_share, stiffness, multigrid] = methods;
+  auto &[fitted, cut, fitted_share, cut_share, stiffness, multigrid, preload] = methods;
   fitted = call_module<&Methods::fitted>;
   cut = call_module<&Methods::cut>;
   fitted_share = call_module<&Methods::fitted_share>;
   cut_share = call_module<&Methods::cut_share>;
   stiffness = call_module<&Methods::stiffness>;
   multigrid = call_module<&Methods::multigrid>;
+  preload = [] {
+    try {
+      module_methods();
+    } catch (const std::exception &) { // NOLINT(bugprone-empty-catch): the first call fails again.
+    }
+  };
   return methods;
 }
 

@@ -11,6 +11,8 @@ struct FiniteElementMethods {
   decltype(Method::share) fitted_share = nullptr, cut_share = nullptr;
   SparseMatrix (*stiffness)(const TaggedMesh &, const Conductivity &) = nullptr;
   CycleOfRows (*multigrid)(const Communicator &) = nullptr;
+  /// Loads their code ahead of the first call, where that is needed. It does not throw.
+  void (*preload)() = nullptr;
 };
 FiniteElementMethods finite_element_methods();
 

@@ -1,3 +1,4 @@
+#include <emi/geometry/meanwhile.h>
 #include <emi/geometry/mesh_file.h>
 
 #include "support/support.h"
@@ -36,6 +37,15 @@ TEST(VtuInText, IsRefusedIfANumberIsMissingOrNone) {
   for (const char *point : {"0 0", "0 x 1"})
     EXPECT_TRUE(refuses([&] { read_mesh_file(scratch.write("a.vtu", tetrahedron(point)), {}); },
                         {"a.vtu"}));
+}
+
+TEST(Meanwhile, DoesItsWorkOnceWhileAHelperReads) {
+  const Scratch scratch;
+  int calls = 0;
+  const Meanwhile waiting([&] { ++calls; });
+  for (int k = 0; k < 2; ++k)
+    EXPECT_EQ(read_mesh_file(scratch.write("a.vtu", tetrahedron("0 0 1")), {}).nodes.size(), 4);
+  EXPECT_EQ(calls, 1);
 }
 
 } // namespace

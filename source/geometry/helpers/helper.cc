@@ -4,6 +4,7 @@
 
 #include <emi/base/status.h>
 #include <emi/base/text.h>
+#include <emi/geometry/meanwhile.h>
 #include <emi/geometry/mesh_variant.h>
 #include <emi/parallel/threads.h>
 
@@ -234,6 +235,7 @@ void Helper::exchange(std::string job, Task task, const Transfer &arguments,
     transfer(out, job);
     transfer(out, task);
     arguments(out);
+    Meanwhile::run();
     outcome = await_outcome(in, library_);
     if (outcome == Outcome::done) {
       result(in);
