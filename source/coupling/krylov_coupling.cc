@@ -132,13 +132,26 @@ private:
         u_, history_.change(), direction);
   }
 
+  /// Two updates in one pass over the potentials.
+  void advance(double first_step, const Vector<float> &first, double step,
+               const Vector<float> &direction) {
+    for_entries(
+        [r = static_cast<float>(first_step), s = static_cast<float>(step)](double &u, float &change,
+                                                                           float c, float d) {
+          const float both = r * c + s * d;
+          u += both;
+          change += both;
+        },
+        u_, history_.change(), first, direction);
+  }
+
   static void add_multiple(double factor, const Vector<float> &x, Vector<float> &y) {
     for_entries([s = static_cast<float>(factor)](float &to, float from) { to += s * from; }, y, x);
   }
 
   /// One round of flexible CG. Returns whether the tolerance is met.
   bool conjugate_gradients(const StepProblem &problem) {
-    double energy = 0, first_size = 0;
+    double energy = 0, first_size = 0, last_step = 0;
     for (int k = 0;; ++k) {
       preconditioner_->apply(residual_, z_);
       if (k > 0)
@@ -151,21 +164,29 @@ private:
       // After a short step, the direction says more about the error than the update does.
       const bool is_short = step < short_step;
       const double size = measure(is_short ? 1 : step, extent);
-      advance(step, p_);
+      // Every other update waits for the next, when its direction is still in z_.
+      if (k % 2 == 1)
+        advance(last_step, z_, step, p_);
+      last_step = step;
+      const auto end_round = [&](bool is_done) {
+        if (k % 2 == 0)
+          advance(step, p_);
+        return is_done;
+      };
       if (is_short)
         convergence_.distrust();
       if (convergence_.after(size))
-        return true;
+        return end_round(true);
       first_size = std::max(first_size, size);
       if (size < deepest_round * first_size)
-        return false;
+        return end_round(false);
       if ((is_short || k == patience) && preconditioner_->keep_symmetric())
-        return false;
+        return end_round(false);
       if (k == longest_split_round && !is_whole_ && fall_back_to_whole_matrix()) {
         preconditioner_->prepare(problem);
         convergence_.next_step();
         convergence_.distrust();
-        return false;
+        return end_round(false);
       }
       add_multiple(-step, q_, residual_);
     }

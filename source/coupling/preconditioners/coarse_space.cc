@@ -126,10 +126,15 @@ BodyValues CoarseSpace::constants(BodyValues sums, const Vector<float> &z, bool 
     // Four sums, since each addition must wait for the one before it.
     double totals[4] = {};
     const double *weight = weight_.data();
-    const float outer_share = with_bath || link.begin >= system_.jumps.membrane_points ? 1 : 0;
-    system_.jumps.for_points(link.begin, link.end, z, [&](std::size_t p, float in, float out) {
-      totals[p % 4] += weight[p] * (in - outer_share * out);
-    });
+    const auto sum = [&](auto jump) {
+      system_.jumps.for_points(link.begin, link.end, z, [&](std::size_t p, float in, float out) {
+        totals[p % 4] += weight[p] * jump(in, out);
+      });
+    };
+    if (with_bath || link.begin >= system_.jumps.membrane_points)
+      sum(std::minus<>());
+    else // Gathering from the bath would be most of the cost.
+      sum([](float in, float) { return in; });
     return totals[0] + totals[1] + totals[2] + totals[3];
   });
   for (const Index k : contacts.own_links) {
