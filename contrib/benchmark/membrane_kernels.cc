@@ -60,9 +60,10 @@ double unsplit_step(const Model &model, const PatchSettings &settings, Log &log)
 }
 
 /// A beat of 400 ms, along the potential of a single patch: 0.02 ms steps for 5 ms, then 2 ms.
-double beat_microseconds(const Model &model, PatchSettings settings, Log &log) {
+double beat_microseconds(const Model &model, PatchSettings settings, double tolerance, Log &log) {
   settings.count = std::min<std::size_t>(settings.count, 4096);
   Sample guide(model, {}, log), s(model, settings, log);
+  s.patches.allow_error(tolerance, log);
   std::vector<double> before(s.v.size(), guide.v[0]);
   double seconds = 0;
   for (int k = 0; k < 250 + 198; ++k) {
@@ -126,7 +127,8 @@ void measure(const std::string &name, std::size_t count) {
          "ns per node and substep");
   PatchSettings settings{.count = count, .repeatable = true};
   report("automatic, 0.02 ms", unsplit_step(model, settings, log), "ns per node and step");
-  report("automatic, a beat of 400 ms", beat_microseconds(model, settings, log), "us per node");
+  report("automatic, a beat of 400 ms", beat_microseconds(model, settings, 0, log), "us per node");
+  report("the same, with shortcuts", beat_microseconds(model, settings, 0.003, log), "us per node");
   report("a front, without shortcuts", front_nanoseconds(model, settings, 0, log),
          "ns per node and step");
   report("a front, with shortcuts", front_nanoseconds(model, settings, 0.003, log),

@@ -24,6 +24,7 @@ using Bits = unsigned long long __attribute__((vector_size(8 * lanes)));
 /// Two blocks of patches in single precision.
 using Floats = float __attribute__((vector_size(8 * lanes)));
 using Words = int __attribute__((vector_size(8 * lanes)));
+using UnsignedWords = unsigned __attribute__((vector_size(8 * lanes)));
 
 /// The memory of the two blocks that come next. A kernel asks for it a little at a time, so that it
 /// arrives while the kernel computes.
@@ -109,7 +110,7 @@ EMI_INLINE Vec rough_inverse(Vec x) {
   return (Vec)(0x7FDE623822FC16E6ULL - (Bits)x);
 }
 EMI_INLINE Floats rough_inverse(Floats x) {
-  return (Floats)(0x7EF311C7 - ((Words)x & 0x7FFFFFFF));
+  return (Floats)(0x7EF311C7U - (UnsignedWords)x);
 }
 
 #define EMI_BY_LANE(function)                                                                      \
@@ -163,8 +164,7 @@ EMI_INLINE Exponential<Floats> exponential(Floats x) {
   const Floats r = x - whole * ln2_head - whole * static_cast<float>(ln2 - ln2_head), r2 = r * r;
   const Floats even = (r2 * (1.F / 720) + 1.F / 24) * r2 + 0.5F;
   const Floats odd = (r2 * (1.F / 5040) + 1.F / 120) * r2 + 1.F / 6;
-  using Unsigned = unsigned __attribute__((vector_size(8 * lanes)));
-  return {(Floats)((Unsigned)shifted << 23), (odd * r + even) * r2 + r};
+  return {(Floats)((UnsignedWords)shifted << 23), (odd * r + even) * r2 + r};
 }
 
 template <typename V>
