@@ -2,6 +2,7 @@
 
 #include <emi/base/buffer.h>
 #include <emi/base/machine.h>
+#include <emi/geometry/voxels.h>
 #include <emi/parallel/threads.h>
 
 namespace emi::condensed {
@@ -39,6 +40,19 @@ bool add_change(std::span<const float> change, std::span<double> x) {
   return std::ranges::equal(changed, size, [](double a, double b) { return a <= small * b; });
 }
 
+/// A voxel's is far quicker to find than any hexahedron's.
+double volume_of(const TaggedMesh &mesh, std::size_t e) {
+  const std::span<const Index> corners = mesh.element(e);
+  bool is_voxel = mesh.type == ElementType::hexahedron;
+  for (std::size_t k = 0; is_voxel && k < corners.size(); ++k)
+    for (int a = 0; a < 3; ++a)
+      is_voxel &= mesh.nodes[corners[k]][a] == mesh.nodes[corners[6 * voxel_corners[k][a]]][a];
+  if (!is_voxel)
+    return std::abs(element_volume(mesh, e));
+  const Point size = mesh.nodes[corners[6]] - mesh.nodes[corners[0]];
+  return std::abs(size[0] * size[1] * size[2]);
+}
+
 } // namespace
 
 FineProblem::FineProblem(const TaggedMesh &mesh, SparseMatrix matrix, std::span<const Index> fixed)
@@ -49,7 +63,7 @@ FineProblem::FineProblem(const TaggedMesh &mesh, SparseMatrix matrix, std::span<
     offsets.push_back(node - mesh.nodes.front());
   for (std::size_t e = 0; e < mesh.element_count(); ++e) {
     const double share =
-        std::abs(element_volume(mesh, e)) / static_cast<double>(corner_count(mesh.type));
+        volume_of(mesh, e) / static_cast<double>(corner_count(mesh.type));
     for (const Index node : mesh.element(e))
       volume[node] += share;
   }

@@ -5,8 +5,6 @@
 #include <emi/experiment/membrane_map.h>
 #include <emi/experiment/stimulus.h>
 
-#include <omp.h>
-
 #include <cassert>
 #include <set>
 
@@ -59,7 +57,7 @@ struct Variations::Source {
   std::array<double, 3> extras{1, 0, 0};
 
   std::array<bool, 3> uses_axis{};
-  bool uses_cell = false, is_potential = false;
+  bool uses_cell = false, uses_time = false, is_potential = false;
   double largest = 0; ///< Over the tissue.
 
   bool covers(const SurfaceAt &at) const {
@@ -85,8 +83,6 @@ std::vector<double> times_in_pulse(double duration, std::size_t count) {
 }
 
 Variations::Variations(const Decomposition &tissue, const Section &root) : tissue_(tissue) {
-  for (int thread = 0; thread < omp_get_max_threads(); ++thread)
-    workspaces_.push_back(std::make_unique<Workspace>(tissue.fields));
   Schema schema;
   declare_membranes(schema);
   declare_gap_junctions(schema);
@@ -114,8 +110,8 @@ void Variations::add_section(const Section &section, const Schema &schema, Surfa
       kind == Surface::Kind::disc ? emi::Surface::discs : emi::Surface::membranes;
   // Adds a formula to a source, and tells whether it differs within a cell.
   const auto read = [&](const Value &value, Source &source, std::optional<std::size_t> &place) {
-    std::vector<std::string> extras = extra_variables();
-    const Formula formula(workspaces_[0]->tissue, points, section, value, extras);
+    const Workspace scratch(tissue_.fields);
+    const Formula formula(scratch.tissue, points, section, value, extra_variables());
     bool varies = false;
     for (int a = 0; a < 3; ++a)
       if (formula.uses(std::string(1, "xyz"[a])))
@@ -126,10 +122,9 @@ void Variations::add_section(const Section &section, const Schema &schema, Surfa
       return false;
     for (const char *name : {"cell", "neighbour", "uniform", "normal"})
       source.uses_cell = source.uses_cell || formula.uses(name);
-    place = workspaces_[0]->formulas.size();
-    for (const auto &workspace : workspaces_)
-      workspace->formulas.emplace_back(Formula(workspace->tissue, points, section, value, extras),
-                                       value.expression(formula.variables()));
+    source.uses_time = formula.uses("t") || formula.uses("t_pulse");
+    place = recipes_.size();
+    recipes_.push_back({points, section, value});
     return true;
   };
   const auto can_vary = [](const Value &value) { // Spares thousands of plain sections the parser.
@@ -160,8 +155,7 @@ void Variations::add_section(const Section &section, const Schema &schema, Surfa
     source.is_potential = is_potential;
     if (!can_vary(value) || !read(value, source, source.value))
       return;
-    const Formula &formula = workspaces_[0]->formulas[*source.value].first;
-    if (!is_stimulus || !(formula.uses("t") || formula.uses("t_pulse")))
+    if (!is_stimulus || !source.uses_time)
       return sources_.push_back(std::move(source));
     const Pulses pulses(section, Pulses::Default::one_millisecond);
     const Interval pulse = pulses.pulse_at(pulses.first_start());
@@ -178,6 +172,24 @@ void Variations::add_section(const Section &section, const Schema &schema, Surfa
   for (const Schema &inner : schema.subsections)
     for (const Value &value : section.subsection(inner.name).values())
       add(value, inner.name == "Initial state" && (value.name() == "v" || value.name() == "V"));
+}
+
+std::shared_ptr<Variations::Workspace> Variations::borrow() const {
+  const std::lock_guard lock(mutex_);
+  if (idle_.empty()) {
+    Workspace &made = *idle_.emplace_back(std::make_unique<Workspace>(tissue_.fields));
+    for (const auto &[points, section, value] : recipes_) {
+      Formula formula(made.tissue, points, section, value, extra_variables());
+      Expression expression = value.expression(formula.variables());
+      made.formulas.emplace_back(std::move(formula), std::move(expression));
+    }
+  }
+  Workspace *taken = idle_.back().release();
+  idle_.pop_back();
+  return {taken, [this](Workspace *returned) {
+            const std::lock_guard again(mutex_);
+            idle_.emplace_back(returned);
+          }};
 }
 
 /// From some points in some blocks. It serves only to let the far tail of a bump be.
@@ -208,7 +220,8 @@ void Variations::find_scales() {
 
 std::vector<double> Variations::evaluate(const Source &source, const SurfaceAt &at,
                                          std::size_t stride) const {
-  Workspace &own = *workspaces_[omp_get_thread_num()];
+  const std::shared_ptr<Workspace> borrowed = borrow();
+  Workspace &own = *borrowed;
   Interface &point = own.tissue.interface;
   point.membrane_points = source.kind == Surface::Kind::membrane ? 1 : 0;
   own.tissue.cells[0].number = at.cells[0];

@@ -4,6 +4,8 @@
 
 #include <emi/experiment/formula.h>
 
+#include <mutex>
+
 namespace emi::condensed {
 
 /// A surface of the sample, at one of the places where the tissue has it.
@@ -42,10 +44,20 @@ private:
   struct Workspace;
   void add_section(const Section &section, const Schema &schema, Surface::Kind kind);
   void find_scales();
+  /// One that no other thread has, until the last copy of the pointer is gone.
+  std::shared_ptr<Workspace> borrow() const;
   std::vector<double> evaluate(const Source &source, const SurfaceAt &at, std::size_t stride) const;
 
   const Decomposition &tissue_;
-  std::vector<std::unique_ptr<Workspace>> workspaces_; ///< Of each thread.
+  /// What each of a workspace's formulas is made from.
+  struct Recipe {
+    emi::Surface points;
+    Section section;
+    Value value;
+  };
+  std::vector<Recipe> recipes_;
+  mutable std::vector<std::unique_ptr<Workspace>> idle_;
+  mutable std::mutex mutex_;
   std::vector<Source> sources_;
 };
 
