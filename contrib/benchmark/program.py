@@ -39,11 +39,11 @@ def launcher(ranks: int) -> list[str]:
 
 def run(program: str, file: Path, settings: list[str], threads: int | None, ranks: int = 1,
         cache: Path | None = None) -> Run:
-    """With no number of threads, the program chooses, whatever the environment asks of OpenMP."""
+    """With no number of threads, the program chooses, whatever the environment asks of OpenMP.
+    With no folder for a cache it keeps no mesh, so each run has the set-up of a first one."""
     environment = {name: value for name, value in os.environ.items()
                    if threads or not name.startswith(("OMP_", "GOMP_"))}
-    if cache:
-        environment["EMI_CACHE"] = str(cache)
+    environment.update({"EMI_CACHE": str(cache)} if cache else {"EMI_CACHE_SIZE": "0"})
     with tempfile.TemporaryDirectory() as folder:
         start = time.monotonic()
         subprocess.run(launcher(ranks) + [program, "run", str(file), "--quiet", "--output", folder]
