@@ -34,8 +34,11 @@ emi_part(app
     commands/run_command.cc
     commands/sweep_command.cc
     commands/sweep_points.cc
+    converge/block.cc
+    converge/case_values.cc
     converge/estimates.cc
     converge/measures.cc
+    converge/part.cc
     converge/printing.cc
     converge/studies.cc
     ${examples}

@@ -90,6 +90,8 @@ std::vector<Command> command_table() {
                 return with_case(o,
                                  {{"--output DIR", &o.output,
                                    "The folder for the runs; those that are done there are kept"},
+                                  {"--cells N", &o.cells,
+                                   "For a condensed run, the most cells to run the full model on"},
                                   {"--json", &o.json, "As JSON, with every cell and beat"}});
               }),
       command("parameters", "Prints every key, with its default and unit", parameters_command,

@@ -78,6 +78,12 @@ std::string no_contraction(const Measures &run, const std::vector<Measures> &rer
   return fmt::format("the beats move by {:.3g} ms, and then by {:.3g} ms more", first, second);
 }
 
+std::string what_reruns_have(const std::string &source) {
+  return source == "method"     ? "the full model"
+         : source == "boundary" ? "a farther boundary"
+                                : "a finer " + source;
+}
+
 } // namespace
 
 void estimate(const Measures &run, const std::vector<Measures> &reruns, Finding &finding) {
@@ -91,9 +97,7 @@ void estimate(const Measures &run, const std::vector<Measures> &reruns, Finding 
   for (const std::string &sign : {other_beats(run, reruns.back()), other_beats(run, reruns.front()),
                                   leap(run, reruns.back()), no_contraction(run, reruns)})
     if (!sign.empty() && finding.threshold.empty())
-      finding.threshold =
-          fmt::format("With a {} {}, {}.", finding.study.source == "boundary" ? "farther" : "finer",
-                      finding.study.source, sign);
+      finding.threshold = fmt::format("With {}, {}.", what_reruns_have(finding.study.source), sign);
 }
 
 } // namespace emi::converge

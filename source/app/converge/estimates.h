@@ -3,6 +3,8 @@
 #include "measures.h"
 #include "studies.h"
 
+#include <memory>
+
 namespace emi::converge {
 
 /// What a study found.
@@ -25,6 +27,11 @@ struct Findings {
   std::filesystem::path folder; ///< Of the run as it was given.
   std::vector<Measure> measures;
   std::vector<Finding> sources;
+  /// What was found on a part of the tissue, where the full model cannot be run on the whole.
+  std::shared_ptr<const Findings> part;
+  /// Of such a part: its file, and sentences on which it is and what it lacks.
+  std::filesystem::path file;
+  std::string description;
 
   /// The worst of each kind of quantity, then a verdict and advice.
   std::string text() const;

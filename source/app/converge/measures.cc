@@ -1,6 +1,7 @@
 #include "measures.h"
 
 #include <emi/base/text.h>
+#include <emi/output/stored_table.h>
 #include <emi/output/text_file.h>
 
 #include <fmt/core.h>
@@ -71,6 +72,24 @@ double resolution(const std::string &unit, double magnitude) {
   return unit == "mV" ? 1e-3 : unit == "uA/cm^2" ? 0.1 : std::max(1e-4 * magnitude, 1e-30);
 }
 
+std::string cell_name(double number, std::span<const Tag> whole_numbers) {
+  return whole_numbers.empty()
+             ? fmt::format("{:.0f}", number)
+             : std::to_string(whole_numbers[static_cast<std::size_t>(number) - 1]);
+}
+
+Tag find_leading_cell(const Table &cells) {
+  const std::vector<double> &activation = cells.column("activation"), &peak = cells.column("peak");
+  const auto lateness = [&](std::size_t row) {
+    return std::pair(std::fmin(activation[row], INFINITY), -peak[row]);
+  };
+  std::size_t first = 0;
+  for (std::size_t row = 1; row < cells.rows(); ++row)
+    if (lateness(row) < lateness(first))
+      first = row;
+  return cells.rows() == 0 ? 0 : static_cast<Tag>(cells.column("cell")[first]);
+}
+
 } // namespace
 
 std::string Quantity::text() const {
@@ -83,17 +102,20 @@ std::string Quantity::text() const {
   return fmt::format("{} of probe {}", kind, name);
 }
 
-Measures::Measures(const std::filesystem::path &folder) {
+Measures::Measures(const std::filesystem::path &folder, std::span<const Tag> whole_numbers) {
   const auto summary = nlohmann::ordered_json::parse(std::ifstream(folder / "summary.json"));
   end = summary.at("time");
+  cells = summary.at("cells");
+  steps = summary.at("steps");
   dimension = summary.at("dimension");
   peak_memory = 1e6 * summary.at("peak_memory_mb").get<double>();
 
-  const Table cells = read_table(folder / "cells.csv");
-  membrane_area = std::reduce(cells.column("area").begin(), cells.column("area").end());
-  for (const double cell : cells.column("cell"))
-    firings[fmt::format("cell {:.0f}", cell)];
-  read_beats(read_table(folder / "beats.csv"));
+  const Table table = read_stored_table(folder / "cells.csv");
+  membrane_area = std::reduce(table.column("area").begin(), table.column("area").end());
+  leading_cell = find_leading_cell(table);
+  for (const double cell : table.column("cell"))
+    firings["cell " + cell_name(cell, whole_numbers)];
+  read_beats(read_stored_table(folder / "beats.csv"), whole_numbers);
 
   for (const auto &[name, first] : summary.at("conduction_velocity").items())
     for (const std::vector<double> &row : rows_named(name, folder / "velocities.csv"))
@@ -111,7 +133,7 @@ Measures::Measures(const std::filesystem::path &folder) {
     }
   }
 
-  Table probes = read_table(folder / "probes.csv");
+  Table probes = read_stored_table(folder / "probes.csv");
   times_ = std::move(probes.columns.at(0));
   std::size_t column = 0;
   for (const auto &probe : summary.at("probes"))
@@ -123,10 +145,10 @@ void Measures::add(Measure measure) {
   all.push_back(std::move(measure));
 }
 
-void Measures::read_beats(const Table &beats) {
+void Measures::read_beats(const Table &beats, std::span<const Tag> whole_numbers) {
   for (std::size_t row = 0; row < beats.rows(); ++row) {
     const auto at = [&](const char *column) { return beats.column(column)[row]; };
-    const std::string cell = fmt::format("{:.0f}", at("cell"));
+    const std::string cell = cell_name(at("cell"), whole_numbers);
     const auto beat = static_cast<int>(at("beat"));
     firings["cell " + cell].push_back(at("activation"));
     add({{"activation", cell, beat}, at("activation"), "ms", time_yardstick});

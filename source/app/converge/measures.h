@@ -1,8 +1,10 @@
 #pragma once
 
+#include <emi/base/types.h>
 #include <emi/input/table.h>
 
 #include <map>
+#include <span>
 
 namespace emi::converge {
 
@@ -29,7 +31,8 @@ struct Measure {
 
 /// What is compared of a finished run.
 struct Measures {
-  explicit Measures(const std::filesystem::path &folder);
+  /// A part of a tissue names each of its cells by its number in the whole.
+  explicit Measures(const std::filesystem::path &folder, std::span<const Tag> whole_numbers = {});
 
   /// How far this run's value lies above the finer run's, or a NaN if that has none. For a trace,
   /// it is the largest distance at any of this run's times.
@@ -39,11 +42,14 @@ struct Measures {
   /// When each thing that fires did so, by its name in a sentence: "cell 3".
   std::map<std::string, std::vector<double>> firings;
   double end = 0, membrane_area = 0, peak_memory = 0;
+  double cells = 0, steps = 0;
   int dimension = 0;
+  /// The cell that activated first or, if none did, that rose highest.
+  Tag leading_cell = 0;
 
 private:
   void add(Measure measure);
-  void read_beats(const Table &beats);
+  void read_beats(const Table &beats, std::span<const Tag> whole_numbers);
   void read_probe(const std::string &name, const std::string &unit, std::vector<double> values);
 
   std::map<Quantity, double> values_;

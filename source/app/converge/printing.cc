@@ -95,7 +95,9 @@ std::string verdict(const Findings &findings) {
   for (const Finding &finding : findings.sources)
     if (!finding.threshold.empty()) {
       signs += "  " + finding.threshold + "\n";
-      advice += " " + as_options(finding.study.levels.front());
+      if (const std::string more = " " + as_options(finding.study.advice());
+          !advice.ends_with(more))
+        advice += more;
     }
   if (!signs.empty())
     return "This case is too near a threshold to converge, or far too coarse, so the estimates do "
@@ -112,7 +114,7 @@ std::string verdict(const Findings &findings) {
           ? ""
           : "known ",
       largest.finding->study.source, std::abs(largest.finding->errors[largest.measure]),
-      measure.unit, measure.quantity.text(), as_options(largest.finding->study.levels.front()));
+      measure.unit, measure.quantity.text(), as_options(largest.finding->study.advice()));
 }
 
 Json json_of(const Findings &findings, std::size_t m) {
@@ -125,6 +127,34 @@ Json json_of(const Findings &findings, std::size_t m) {
   for (const Finding &finding : findings.sources)
     entry[finding.study.source] = error_of(finding, m); // A NaN is written as null.
   return entry;
+}
+
+Json json_of(const Findings &findings) {
+  Json result{{"folder", findings.folder.string()},
+              {"near_threshold", std::ranges::any_of(findings.sources, [](const Finding &finding) {
+                 return !finding.threshold.empty();
+               })}};
+  for (const Finding &finding : findings.sources)
+    result["sources"][finding.study.source] = {
+        {"status", finding.status},
+        {"note", finding.study.note},
+        {"threshold", finding.threshold},
+        {"settings", finding.study.advice()},
+        {"folders", std::vector<std::string>(finding.folders.begin(), finding.folders.end())}};
+  result["largest"] = nullptr;
+  if (const Largest largest = largest_error(findings); largest.finding != nullptr) {
+    result["largest"] = json_of(findings, largest.measure);
+    result["largest"]["source"] = largest.finding->study.source;
+    result["largest"]["settings"] = largest.finding->study.advice();
+  }
+  result["estimates"] = Json::array();
+  for (std::size_t m = 0; m < findings.measures.size(); ++m)
+    result["estimates"].push_back(json_of(findings, m));
+  if (const auto &part = findings.part) {
+    result["part"] = {{"file", part->file.string()}, {"description", part->description}};
+    result["part"].update(json_of(*part));
+  }
+  return result;
 }
 
 } // namespace
@@ -141,31 +171,12 @@ std::string Findings::text() const {
       text += fmt::format("The {} was not varied: {}\n", finding.study.source, finding.study.note);
     else if (!finding.study.note.empty())
       text += finding.study.note + "\n";
-  return text + verdict(*this);
+  return text + verdict(*this) + (part ? "\n" + part->description + "\n" + part->text() : "");
 }
 
 std::string Findings::json() const {
-  Json result{{"format", 1},
-              {"folder", folder.string()},
-              {"near_threshold", std::ranges::any_of(sources, [](const Finding &finding) {
-                 return !finding.threshold.empty();
-               })}};
-  for (const Finding &finding : sources)
-    result["sources"][finding.study.source] = {
-        {"status", finding.status},
-        {"note", finding.study.note},
-        {"threshold", finding.threshold},
-        {"settings", finding.study.levels.empty() ? Settings{} : finding.study.levels.front()},
-        {"folders", std::vector<std::string>(finding.folders.begin(), finding.folders.end())}};
-  result["largest"] = nullptr;
-  if (const Largest largest = largest_error(*this); largest.finding != nullptr) {
-    result["largest"] = json_of(*this, largest.measure);
-    result["largest"]["source"] = largest.finding->study.source;
-    result["largest"]["settings"] = largest.finding->study.levels.front();
-  }
-  result["estimates"] = Json::array();
-  for (std::size_t m = 0; m < measures.size(); ++m)
-    result["estimates"].push_back(json_of(*this, m));
+  Json result{{"format", 1}};
+  result.update(json_of(*this));
   return result.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 

@@ -7,65 +7,19 @@
 
 #include "studies.h"
 
-#include "case.h"
+#include "case_values.h"
 
 #include <emi/base/point_algebra.h>
 #include <emi/base/text.h>
-#include <emi/geometry/geometry.h>
 #include <emi/geometry/topology.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cassert>
 #include <cmath>
 
 namespace emi::converge {
 namespace {
-
-/// A case's values by their full names, since each key is private to the part that reads it.
-class Case {
-public:
-  explicit Case(const CaseOptions &options) : options_(options), parameters_(read_case(options)) {}
-
-  const Key &key(const std::string &name) const {
-    const std::vector<std::string> path = split(name, '/');
-    const Schema *schema = &schema_;
-    for (std::size_t k = 0; k + 1 < path.size(); ++k) {
-      const auto inner = std::ranges::find(schema->subsections, path[k], &Schema::name);
-      assert(inner != schema->subsections.end());
-      schema = &*inner;
-    }
-    const auto found = std::ranges::find(schema->keys, path.back(), &Key::name);
-    assert(found != schema->keys.end());
-    return *found;
-  }
-
-  Section section(const std::string &name) const {
-    Section section = parameters_.root();
-    for (const std::string &part : split(name, '/'))
-      section = section.subsection(part);
-    return section;
-  }
-
-  Value operator[](const std::string &name) const {
-    return section(name.substr(0, name.rfind('/')))[key(name)];
-  }
-
-  bool has(const std::string &kind) const { return section("Geometry/" + kind).is_present(); }
-
-  Geometry unrefined_geometry() const {
-    CaseOptions coarse = options_;
-    coarse.overrides.emplace_back("Geometry/Refinements=0");
-    Log unheard; // The first run has said it all.
-    return build_geometry(read_case(coarse).root(), unheard);
-  }
-
-private:
-  CaseOptions options_;
-  Schema schema_ = full_schema();
-  Parameters parameters_;
-};
 
 std::string setting(const std::string &key, double value) {
   return fmt::format("{}={:.12g}", key, value);
@@ -307,6 +261,28 @@ Study boundary_study(const CaseOptions &options, int factor) {
   if (settings.empty())
     return refusal("boundary", cells_reach_the_boundary);
   return {.source = "boundary", .levels = {settings}, .kept = 1.0 / factor};
+}
+
+bool is_condensed(const CaseOptions &options) {
+  return Case(options)["Method"].is("condensed");
+}
+
+Study patching_study(const CaseOptions &options) {
+  const Case given(options);
+  if (given["Time/Initial checkpoint"].is_set())
+    return refusal("patching", bound_to_checkpoint);
+  const double quarter = given["Condensed/Tolerance"].number() / 4;
+  if (quarter < given.key("Condensed/Tolerance").range.low)
+    return refusal("patching", "Condensed/Tolerance is at its limit.");
+  return {
+      .source = "patching", .levels = {{setting("Condensed/Tolerance", quarter)}}, .kept = 0.25};
+}
+
+Study method_study(const CaseOptions &options) {
+  if (Case(options)["Time/Initial checkpoint"].is_set())
+    return refusal("method", bound_to_checkpoint);
+  return {
+      .source = "method", .levels = {{"Method=auto"}}, .cure = patching_study(options).advice()};
 }
 
 } // namespace emi::converge

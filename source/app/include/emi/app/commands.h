@@ -31,6 +31,8 @@ int sweep_command(const SweepOptions &options);
 
 struct ConvergeOptions : RunOptions {
   bool json = false;
+  /// The most that the full model is run on, for a condensed run; 0 for a few minutes' worth.
+  int cells = 0;
 };
 int converge_command(const ConvergeOptions &options);
 
