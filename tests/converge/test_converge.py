@@ -10,6 +10,8 @@ import tempfile
 import unittest
 from pathlib import Path
 
+import numpy as np
+
 import emi
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -258,6 +260,91 @@ class LongMeshes(Geometries):
 
 
 @unittest.skipUnless(os.environ.get("EMI_TEST_DATA"), "EMI_TEST_DATA is not set")
+class Condensed(Converge):
+    """Cells of 32 x 8 x 8 µm, which lie 32 µm apart along x and 16 along y."""
+
+    CELLS = ["Geometry/Lattice/Body=32,8,8", "Geometry/Lattice/Connector length=0,4,0",
+             "Geometry/Lattice/Connector width=8", "Geometry/Lattice/Margin=8",
+             "Geometry/Lattice/Spacing=4"]
+    RUN = ["Method=condensed", "Membrane/Model=hodgkin_huxley", "Gap junctions/Resistance=0.02",
+           "Stimulus a/Current density=400", "Stimulus a/Duration=0.5", "Time/End=1.5",
+           "Time/Step=0.05"]
+
+    def test_a_small_tissue_is_held_against_both_as_a_whole(self):
+        case = [*self.CELLS, *self.RUN, "Geometry/Lattice/Cells=6,1,1", "Stimulus a/Cells=1",
+                "Condensed/Tolerance=0.04", "Probes/u=u_e at 100, 16, 20"]
+        found = self.converge(case)
+        self.assert_varied(found, "step", "mesh", "boundary", "patching", "method")
+        self.assertNotIn("part", found)
+        full = self.simulate([*case, "Method=auto"])
+        for entry, truth in [
+                (row(found, "activation", "6", 1), full.cells["activation"][5]),
+                (row(found, "velocity", "x", 1), full.summary["conduction_velocity"]["x"]),
+                (row(found, "minimum", "u"), full.probes["u"].min())]:
+            self.assertAlmostEqual(entry["value"] - entry["method"], truth, 6)
+        last = row(found, "activation", "6", 1)
+        self.assert_within_two(last["patching"], last["method"])
+        self.assertEqual(found["sources"]["method"]["settings"], ["Condensed/Tolerance=0.01"])
+
+    def test_a_part_keeps_its_place_its_numbers_and_what_lies_in_it(self):
+        # Cells 22 to 24 and 30 to 32 are cut off from the rest, so that the part is as they are.
+        (self.folder / "table.csv").write_text("cell,g_Na,remark\n1,0,a\n23,200,b\n31,,c\n")
+        inside = "(cell >= 22 && cell <= 24 || cell >= 30)"
+        case = [*self.CELLS, *self.RUN, "Geometry/Lattice/Cells=8,4,1", "Stimulus a/Cells=32",
+                "Membrane/Cell table=table.csv", "Membrane/Capacitance=1 + (cell == 30) / 2",
+                f"Gap junctions rim/Where={inside} != {inside.replace('cell', 'neighbour')}",
+                "Gap junctions rim/Resistance=closed", "Gap junctions rim/Capacitance=0",
+                "Gap junctions slow/Pairs=1:2, 22:23", "Gap junctions slow/Resistance=0.1",
+                "Stimulus far/Where=x < 20", "Stimulus far/Current density=1",
+                "Membrane far/Cells=1-3", "Membrane far/Model=passive",
+                "Probes/near=v at 216, 60, 16", "Probes/far=v at 24, 12, 16",
+                "Velocity/back=32, 31, 30, 29", "Velocity/far=1-4"]
+        found = json.loads(self.command(case, "--json", "--cells=6").stdout)
+        self.assert_varied(found, "step", "mesh", "boundary", "patching")
+        part = found["part"]
+        self.assert_varied(part, "patching", "method")
+        self.assertIn("3 x 2 x 1 of the 8 x 4 x 1 cells, from cell 22 to cell 32",
+                      part["description"])
+        self.assertIn("Membrane far, Gap junctions rim, Stimulus far, Probes/far, Velocity/far.",
+                      part["description"])
+        # The part's outer cells have membrane where the whole's have closed discs: 5% more.
+        for cell in 22, 23, 24, 30, 31, 32:
+            own, whole = (row(some, "activation", str(cell), 1) for some in (part, found))
+            self.assertAlmostEqual(own["value"], whole["value"], delta=0.03, msg=cell)
+            self.assertLess(abs(own["method"]), 0.01)
+        self.assertIsNotNone(row(part, "velocity", "back", 1)["method"])
+        self.assertIsNotNone(row(part, "trace", "near")["method"])
+        with open(self.folder / "case-converge/converge-part.csv") as table:
+            self.assertEqual(len(list(csv.DictReader(table))), len(part["estimates"]))
+
+        again = self.command(case, "--cells=6").stdout
+        self.assertNotIn("done after", again)
+        self.assertRegex(again, r"(?s)varied on a part, below.*The part has.*patching +method\n")
+
+    def test_a_part_of_bricks(self):
+        found = json.loads(self.command(
+            [*self.RUN, "Geometry/Bricks/Cells=4,2,1", "Geometry/Bricks/Body=32,8,8",
+             "Geometry/Bricks/Disc step=4", "Geometry/Bricks/Contact width=4",
+             "Geometry/Bricks/Margin=4", "Stimulus a/Cells=8", "Time/End=0.8"],
+            "--json", "--cells=2").stdout)
+        self.assertIn("laid anew", found["part"]["description"])
+        self.assertLess(abs(row(found["part"], "activation", "8", 1)["method"]), 0.01)
+
+    def test_an_image_with_too_many_cells_has_the_patching_alone(self):
+        labels = np.zeros((3, 3, 10), np.uint8)
+        labels[1, 1, 1:9] = 1, 1, 1, 1, 2, 2, 2, 2
+        np.save(self.folder / "cells.npy", labels)
+        case = [*self.RUN, "Geometry/Image/File=cells.npy", "Geometry/Image/Voxel size=8",
+                "Time/End=0.5"]
+        found = json.loads(self.command(case, "--json", "--cells=1").stdout)
+        self.assertEqual(found["sources"]["patching"]["status"], "varied")
+        self.assertRegex(found["sources"]["method"]["note"], "patching alone.*--cells 2")
+        self.assertEqual(self.converge(case)["sources"]["method"]["status"], "varied")
+
+    def test_a_limit_on_cells_is_refused_for_a_full_run(self):
+        self.assertIn("Method = condensed", self.command(SQUID, "--cells=4", status=2).stderr)
+
+
 class LongBricks(Converge):
     def test_the_velocity_across_coarse_bricks(self):
         file = ROOT / "tests/faults/answers/measures/bricks_not_converged.prm"

@@ -1,6 +1,8 @@
 emi_tests(host SOURCES host_test.cc USES library)
 add_dependencies(test_host emi)
 target_compile_definitions(test_host PRIVATE EMI_WITH_DEAL_II=$<BOOL:${EMI_WITH_DEAL_II}>)
+emi_tests(condensing_note SOURCES condensing_note_test.cc USES simulator fd)
+target_compile_definitions(test_condensing_note PRIVATE EMI_WITH_DEAL_II=$<BOOL:${EMI_WITH_DEAL_II}>)
 if(NOT EMI_WITH_DEAL_II)
   return()
 endif()
