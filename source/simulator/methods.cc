@@ -64,11 +64,13 @@ const std::vector<Method> &methods() {
        .needs = "finite differences need a lattice or an image, and this geometry is a mesh. Use "
                 "finite elements.",
        .stores_the_box = true,
+       .can_be_condensed = true,
        .whole = finite_differences},
       {.name = "finite elements",
        .takes = {voxels, mesh},
        .has_forms = true,
        .has_grading = true,
+       .can_be_condensed = true,
        .whole = elements.fitted,
        .share = elements.fitted_share},
       {.name = "cut finite elements",

@@ -2,9 +2,9 @@
 
 #include <emi/coupling/coupling.h>
 #include <emi/experiment/gap_junctions.h>
-#include <emi/geometry/mesh_plan.h>
 #include <emi/fe/finite_elements.h>
 #include <emi/fe/graded_mesh.h>
+#include <emi/geometry/mesh_plan.h>
 #include <emi/input/idle_keys.h>
 #include <emi/tissue/distribution.h>
 

@@ -7,7 +7,6 @@
 #include <emi/experiment/pulses.h>
 #include <emi/parallel/threads.h>
 #include <emi/simulator/ranks.h>
-#include <emi/simulator/review.h>
 #include <emi/simulator/schema.h>
 
 #include <fmt/core.h>
@@ -134,6 +133,8 @@ void Run::step(double stop) {
   }
   const ScopedTimer timer(ending_.output_seconds);
   recorder_.record();
+  condensing_note_.follow(ending_.stepping_seconds, simulation_.time(), simulation_.end_time(),
+                          log_);
 }
 
 void Run::close(const std::string &reason) {

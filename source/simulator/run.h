@@ -6,6 +6,7 @@
 #include <emi/parallel/memory_archive.h>
 #include <emi/simulator.h>
 #include <emi/simulator/adaptation.h>
+#include <emi/simulator/review.h>
 
 namespace emi {
 
@@ -77,6 +78,7 @@ private:
   Simulation simulation_;
   Adaptation adaptation_;
   Recorder recorder_;
+  CondensingNote condensing_note_{discretisation_.tissue, *discretisation_.method, root()};
 
   /// What set() has changed, which no key records: a checkpoint must not pass for the file's.
   std::vector<std::string> set_by_hand_;

@@ -1,9 +1,8 @@
 find_program(EMI_PYTHON python3 HINTS /usr/bin REQUIRED)
-set(suites Estimates Thresholds Use Voxels LongBricks)
+set(suites Estimates Thresholds Use Voxels Condensed LongBricks)
 if(EMI_WITH_DEAL_II)
   list(APPEND suites Meshes LongMeshes)
 endif()
-list(APPEND suites Condensed)
 foreach(suite IN LISTS suites)
   add_test(NAME Converge.${suite}
     COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_converge.py ${suite})

@@ -259,7 +259,6 @@ class LongMeshes(Geometries):
                          ["Grading/Layers=2", "Adaptivity/Tolerance=0.05"])
 
 
-@unittest.skipUnless(os.environ.get("EMI_TEST_DATA"), "EMI_TEST_DATA is not set")
 class Condensed(Converge):
     """Cells of 32 x 8 x 8 µm, which lie 32 µm apart along x and 16 along y."""
 
@@ -272,8 +271,8 @@ class Condensed(Converge):
 
     def test_a_small_tissue_is_held_against_both_as_a_whole(self):
         case = [*self.CELLS, *self.RUN, "Geometry/Lattice/Cells=6,1,1", "Stimulus a/Cells=1",
-                "Condensed/Tolerance=0.04", "Probes/u=u_e at 100, 16, 20"]
-        found = self.converge(case)
+                "Time/End=4", "Conductivity/Intracellular=0.1", "Probes/u=u_e at 100, 16, 20"]
+        found = self.converge([*case, "Condensed/Tolerance=0.04"])
         self.assert_varied(found, "step", "mesh", "boundary", "patching", "method")
         self.assertNotIn("part", found)
         full = self.simulate([*case, "Method=auto"])
@@ -282,18 +281,15 @@ class Condensed(Converge):
                 (row(found, "velocity", "x", 1), full.summary["conduction_velocity"]["x"]),
                 (row(found, "minimum", "u"), full.probes["u"].min())]:
             self.assertAlmostEqual(entry["value"] - entry["method"], truth, 6)
-        last = row(found, "activation", "6", 1)
-        self.assert_within_two(last["patching"], last["method"])
+        velocity = row(found, "velocity", "x", 1)  # It is what the tolerance controls.
+        self.assert_within_two(velocity["patching"], velocity["method"])
         self.assertEqual(found["sources"]["method"]["settings"], ["Condensed/Tolerance=0.01"])
 
     def test_a_part_keeps_its_place_its_numbers_and_what_lies_in_it(self):
-        # Cells 22 to 24 and 30 to 32 are cut off from the rest, so that the part is as they are.
         (self.folder / "table.csv").write_text("cell,g_Na,remark\n1,0,a\n23,200,b\n31,,c\n")
-        inside = "(cell >= 22 && cell <= 24 || cell >= 30)"
         case = [*self.CELLS, *self.RUN, "Geometry/Lattice/Cells=8,4,1", "Stimulus a/Cells=32",
                 "Membrane/Cell table=table.csv", "Membrane/Capacitance=1 + (cell == 30) / 2",
-                f"Gap junctions rim/Where={inside} != {inside.replace('cell', 'neighbour')}",
-                "Gap junctions rim/Resistance=closed", "Gap junctions rim/Capacitance=0",
+                "Gap junctions/Resistance=neighbour == 31 ? 0.05 : 0.02",
                 "Gap junctions slow/Pairs=1:2, 22:23", "Gap junctions slow/Resistance=0.1",
                 "Stimulus far/Where=x < 20", "Stimulus far/Current density=1",
                 "Membrane far/Cells=1-3", "Membrane far/Model=passive",
@@ -305,15 +301,21 @@ class Condensed(Converge):
         self.assert_varied(part, "patching", "method")
         self.assertIn("3 x 2 x 1 of the 8 x 4 x 1 cells, from cell 22 to cell 32",
                       part["description"])
-        self.assertIn("Membrane far, Gap junctions rim, Stimulus far, Probes/far, Velocity/far.",
+        self.assertIn("Membrane far, Stimulus far, Probes/far, Velocity/far.",
                       part["description"])
-        # The part's outer cells have membrane where the whole's have closed discs: 5% more.
-        for cell in 22, 23, 24, 30, 31, 32:
-            own, whole = (row(some, "activation", str(cell), 1) for some in (part, found))
-            self.assertAlmostEqual(own["value"], whole["value"], delta=0.03, msg=cell)
-            self.assertLess(abs(own["method"]), 0.01)
-        self.assertIsNotNone(row(part, "velocity", "back", 1)["method"])
-        self.assertIsNotNone(row(part, "trace", "near")["method"])
+        (self.folder / "own.csv").write_text("cell,g_Na\n2,200\n")
+        same = self.simulate([
+            *self.CELLS, *self.RUN, "Geometry/Lattice/Cells=3,2,1", "Stimulus a/Cells=6",
+            "Geometry/Lattice/Origin=160,32,0", f"Membrane/Cell table={self.folder / 'own.csv'}",
+            "Membrane/Capacitance=1 + (cell == 4) / 2", "Probes/near=v at 216, 60, 16",
+            "Gap junctions/Resistance=neighbour == 5 ? 0.05 : 0.02", "Velocity/back=6, 5, 4",
+            "Gap junctions slow/Pairs=1:2", "Gap junctions slow/Resistance=0.1", "Method=auto"])
+        truths = [(row(part, "activation", str(cell), 1), time) for cell, time
+                  in zip([22, 23, 24, 30, 31, 32], same.cells["activation"])]
+        truths += [(row(part, "velocity", "back", 1), same.summary["conduction_velocity"]["back"]),
+                   (row(part, "maximum", "near"), same.probes["near"].max())]
+        for entry, truth in truths:
+            self.assertAlmostEqual(entry["value"] - entry["method"], truth, 6, entry)
         with open(self.folder / "case-converge/converge-part.csv") as table:
             self.assertEqual(len(list(csv.DictReader(table))), len(part["estimates"]))
 
@@ -345,6 +347,7 @@ class Condensed(Converge):
         self.assertIn("Method = condensed", self.command(SQUID, "--cells=4", status=2).stderr)
 
 
+@unittest.skipUnless(os.environ.get("EMI_TEST_DATA"), "EMI_TEST_DATA is not set")
 class LongBricks(Converge):
     def test_the_velocity_across_coarse_bricks(self):
         file = ROOT / "tests/faults/answers/measures/bricks_not_converged.prm"

@@ -40,6 +40,7 @@ struct Method {
   /// Whether its unknowns are a few for each cell, and it builds no more of a geometry than it
   /// must.
   bool condenses = false;
+  bool can_be_condensed = false; ///< Whether the condensed method starts from its plainest form.
   /// On one process. Null in a build that lacks the method.
   Discretised (*whole)(const Problem &) = nullptr;
   /// This rank's share. Null if the method does not run on several.
