@@ -95,8 +95,13 @@ std::shared_ptr<Model> model_of_geometry(const Communicator &ranks, const Conden
   const auto model_of = [&](Decomposition tissue, const FineMethod &method) {
     return std::make_shared<Model>(std::move(tissue), problem.medium, method.stiffness);
   };
+  // A single cell is one part, which is better cut up as any other mesh is.
+  Log of_plan;
   if (const std::optional<MeshPlan> plan =
-          is_generated(problem.root) ? plan_generated_mesh(problem.root, log) : std::nullopt) {
+          is_generated(problem.root) ? plan_generated_mesh(problem.root, of_plan) : std::nullopt;
+      plan && plan->cells() > 1) {
+    for (const Log::Line &line : of_plan.lines())
+      line.level == Log::Level::warning ? log.warn(line.text) : log.info(line.text);
     const FineMethod &method = fine_method(problem, plan->type() == ElementType::hexahedron);
     return model_of(decompose(*plan, problem.medium, section.place()), method);
   }
