@@ -33,7 +33,7 @@ add_subdirectory(manual)
 # process, and runs of every method.
 if(CMAKE_BUILD_TYPE STREQUAL Checked)
   add_custom_target(checked_tests DEPENDS emi)
-  foreach(name input linear membrane recorder stepping fe host)
+  foreach(name input linear membrane recorder stepping fe condensation host)
     if(TARGET test_${name})
       add_dependencies(checked_tests test_${name})
       add_test(NAME Checked.${name} COMMAND test_${name} --gtest_filter=-Long*)

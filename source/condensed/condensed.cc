@@ -131,7 +131,7 @@ void describe(const Communicator &ranks, const Model &model, const Network &netw
 
 void review_keys(const Communicator &ranks, const Model &model, std::span<const Point> electrodes,
                  const Section &root, Log &log) {
-  const Variations variations(model.tissue, root);
+  const Variations variations(ranks, model.tissue, root);
   const BoundaryField boundary(model.tissue, root);
   const Instruments instruments(model.tissue, model.medium, root, false);
   const Refinement::Shortfall shortfall = model.patching->review(
@@ -177,7 +177,7 @@ CondensedTissue discretise_condensed(const Communicator &ranks, const CondensedP
   const std::shared_ptr<Model> model = model_of_geometry(ranks, problem, log);
   const Decomposition &tissue = model->tissue;
   model->accuracy = accuracy;
-  const Variations variations(tissue, root);
+  const Variations variations(ranks, tissue, root);
   const BoundaryField &boundary = model->boundary.emplace(tissue, root);
   const Instruments instruments(tissue, problem.medium, root);
   const std::string method = cache.is_on() ? fine_method_digest(*model) : "";

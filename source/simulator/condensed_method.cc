@@ -7,7 +7,7 @@
 
 namespace emi {
 
-Discretised condensed_share(const Communicator &ranks, const Problem &problem) {
+Discretised condense(const Communicator &ranks, const Problem &problem) {
   const Section &root = problem.root;
   const Medium &medium = problem.medium;
   if (const std::optional<Place> form = place_of_chosen_form(root))
@@ -36,10 +36,6 @@ Discretised condensed_share(const Communicator &ranks, const Problem &problem) {
     condensed.multigrid = elements.multigrid(ranks);
   CondensedTissue result = discretise_condensed(ranks, condensed, problem.log);
   return {std::move(result.tissue), nullptr, result.lattice_cells, std::move(result.review_keys)};
-}
-
-Discretised condensed_whole(const Problem &problem) {
-  return condensed_share(one_process(), problem);
 }
 
 } // namespace emi

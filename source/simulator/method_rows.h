@@ -16,8 +16,8 @@ struct FiniteElementMethods {
 };
 FiniteElementMethods finite_element_methods();
 
-Discretised condensed_whole(const Problem &problem);
-Discretised condensed_share(const Communicator &ranks, const Problem &problem);
+/// The condensed method, on the fine methods that this build has.
+Discretised condense(const Communicator &ranks, const Problem &problem);
 
 /// Starts MPI, and returns all of its ranks. A build without deal.II refuses.
 const Communicator &start_ranks();

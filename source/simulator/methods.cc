@@ -54,6 +54,16 @@ Discretised finite_differences(const Problem &problem) {
       nullptr, lattice_cells};
 }
 
+Discretised condensed_share(const Communicator &ranks, const Problem &problem) {
+  if (const std::optional<Value> solver = chosen_bath_solver(problem.root))
+    warn_of_no_effect(*solver, "the condensed method has a solver of its own", problem.log);
+  return condense(ranks, problem);
+}
+
+Discretised condensed_whole(const Problem &problem) {
+  return condensed_share(one_process(), problem);
+}
+
 /// In the order in which auto tries them.
 const std::vector<Method> &methods() {
   using enum GeometryForm;

@@ -7,8 +7,9 @@ namespace {
 
 // The limits at the usual tolerance.
 
-/// A patch's radius over its distance from an electrode or a probe in the bath.
-constexpr double widest_angle = 0.35;
+/// A patch's radius over its distance from an electrode or a probe in the bath. All of the
+/// current to a place crosses the faces around it, and little of it the membranes.
+constexpr double widest_membrane_angle = 0.35, widest_face_angle = 0.2;
 /// The root mean square, in mV, by which a field may polarise a patch unevenly. Channels open over
 /// about 6 mV, and the error in their mean current goes as the square.
 constexpr double widest_spread = 2;
@@ -57,8 +58,8 @@ public:
       : rules_(rules), at_(at), surface_(at.surface), variations_(rules.variations_.on(at)),
         fields_(rules.polarisations(at, largest_radius(patches))) {
     for (const Point &focus : rules.instruments_.focuses)
-      if (rules.borders_bath(surface_) &&
-          rules.is_near(focus, rules.box_of(at), largest_radius(patches)))
+      if (rules.borders_bath(surface_) && distance_to_box(rules.box_of(at), focus) <
+                                              rules.reach_of(surface_, largest_radius(patches)))
         focuses_.push_back(focus - at.shift);
     for (const auto &[centre, radius] : rules.instruments_.sites)
       for (Index p = 0; p < surface_.size() && surface_.kind == Surface::Kind::membrane; ++p)
@@ -125,7 +126,7 @@ private:
       if (Parts parts = split(surface_, patch, [&](Index p) { return p == site; }))
         return parts;
     for (const Point &focus : focuses_) {
-      const double reach = patch.radius / (widest_angle * rules_.accuracy_.scale());
+      const double reach = rules_.reach_of(surface_, patch.radius);
       if (std::ranges::any_of(patch.points, [&](Index p) {
             return squared_distance(surface_.position[p], focus) < reach * reach;
           }))
@@ -182,8 +183,9 @@ BoundingBox Refinement::box_of(const SurfaceAt &at) const {
   return box;
 }
 
-bool Refinement::is_near(const Point &focus, const BoundingBox &box, double radius) const {
-  return radius > widest_angle * accuracy_.scale() * distance_to_box(box, focus);
+double Refinement::reach_of(const Surface &surface, double radius) const {
+  const bool is_face = surface.kind == Surface::Kind::face;
+  return radius / ((is_face ? widest_face_angle : widest_membrane_angle) * accuracy_.scale());
 }
 
 double Refinement::allowed_spread() const {
@@ -228,8 +230,9 @@ std::uint64_t Refinement::signature(const SurfaceAt &at, const Partition &patche
     return hash;
   const BoundingBox box = box_of(at);
   const double radius = largest_radius(patches);
-  bool is_unique = std::ranges::any_of(
-      instruments_.focuses, [&](const Point &focus) { return is_near(focus, box, radius); });
+  bool is_unique = std::ranges::any_of(instruments_.focuses, [&](const Point &focus) {
+    return distance_to_box(box, focus) < reach_of(at.surface, radius);
+  });
   if (at.surface.kind == Surface::Kind::membrane) {
     hash = boundary_.is_uniform() ? hash : mix(hash, 1);
     is_unique = is_unique || !boundary_.is_linear() ||

@@ -38,8 +38,8 @@ public:
 private:
   class Cutter;
 
-  /// Whether a box that holds a patch of this radius is near enough for it to be cut.
-  bool is_near(const Point &focus, const BoundingBox &box, double radius) const;
+  /// A patch of this radius is cut if an electrode or a probe in the bath is nearer than this.
+  double reach_of(const Surface &surface, double radius) const;
   double allowed_spread() const;
   std::vector<std::vector<double>> polarisations(const SurfaceAt &at, double radius) const;
   bool is_polarised_by(const Instruments::Electrode &electrode, const BoundingBox &box,

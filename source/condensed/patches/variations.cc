@@ -82,7 +82,8 @@ std::vector<double> times_in_pulse(double duration, std::size_t count) {
   return times;
 }
 
-Variations::Variations(const Decomposition &tissue, const Section &root) : tissue_(tissue) {
+Variations::Variations(const Communicator &ranks, const Decomposition &tissue, const Section &root)
+    : tissue_(tissue) {
   Schema schema;
   declare_membranes(schema);
   declare_gap_junctions(schema);
@@ -100,6 +101,8 @@ Variations::Variations(const Decomposition &tissue, const Section &root) : tissu
       type != tissue.fields.end())
     sources_.push_back({.field = type - tissue.fields.begin()});
   find_scales();
+  for (Source &source : sources_)
+    source.largest = source.value ? ranks.max(source.largest) : 0;
 }
 
 Variations::~Variations() = default;

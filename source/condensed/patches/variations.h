@@ -3,6 +3,7 @@
 #include "decomposition/decomposition.h"
 
 #include <emi/experiment/formula.h>
+#include <emi/parallel/communicator.h>
 
 #include <mutex>
 
@@ -30,7 +31,8 @@ struct Variation {
 /// between the points of one cell or disc.
 class Variations {
 public:
-  Variations(const Decomposition &tissue, const Section &root);
+  /// All ranks must call it, as each may have kept only some of the surfaces.
+  Variations(const Communicator &ranks, const Decomposition &tissue, const Section &root);
   ~Variations();
 
   /// Those that are not constant over this surface. Several threads may call it at once.
