@@ -132,7 +132,7 @@ const Method &choose_method(const Section &root, GeometryForm form, int ranks) {
   if (ranks > 1 && method->share == nullptr)
     value.fail(fmt::format("emi was started as {} processes, but {} use threads and not MPI ranks. "
                            "Start one process and give it the cores with --threads, or set Method "
-                           "= finite elements.",
+                           "= finite elements or condensed.",
                            ranks, method->name));
   return *method;
 }

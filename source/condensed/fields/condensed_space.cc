@@ -41,10 +41,9 @@ public:
         coarse.emplace_back(name);
     }
     if (!coarse.empty())
-      log.info(
-          fmt::format("In the {} field{}, each cell or tile is drawn as a box. Condensed/Fields "
-                      "= fine draws the whole mesh.",
-                      fmt::join(coarse, " and "), coarse.size() > 1 ? "s" : ""));
+      log.info(fmt::format("Drawn as a box for each cell or tile: {}. Condensed/Fields "
+                           "= fine draws the whole mesh.",
+                           fmt::join(coarse, ", ")));
   }
 
   std::optional<Trace> locate(Region region, const Point &point) const override {
