@@ -18,6 +18,7 @@ emi_part(condensed
     network/wiring.cc
     patches/base_patches.cc
     patches/boundary_field.cc
+    patches/drive_times.cc
     patches/face_currents.cc
     patches/instruments.cc
     patches/membrane_patches.cc

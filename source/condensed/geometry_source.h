@@ -2,7 +2,7 @@
 
 #include "model.h"
 
-#include <emi/condensed/condensed.h>
+#include <emi/condensed/problem.h>
 
 namespace emi::condensed {
 

@@ -109,6 +109,29 @@ TEST(CondensedPatches, AreFinerNearAnElectrodeAndAcrossACellInAField) {
   EXPECT_GE(counts({{"Boundary/Potential", "y"}})[5], 4 * plain[5]);
 }
 
+TEST(CondensedPatches, FollowADriveThatIsBriefAndLate) {
+  const auto count = [](const Keys &more) {
+    return made(small_cells("3, 1, 1") + more + Keys{{"Time/End", "500"}} + condensed())
+        .membrane_points()
+        .size();
+  };
+  const auto density = [](const std::string &value) {
+    return Keys{{"Stimulus s/Current density", value}, {"Stimulus s/Duration", "500"}};
+  };
+  const auto electrode = [](const std::string &value) {
+    return Keys{{"Stimulus s/Current", value},
+                {"Stimulus s/Position", "80, 4, 10"},
+                {"Stimulus s/Period", "100"}};
+  };
+  EXPECT_EQ(count(density("9 * (t > 301) * (t < 301.1) * (x < 20)")),
+            count(density("9 * (x < 20)")));
+  EXPECT_GT(count(density("9 * (x < 20)")), count({}));
+  EXPECT_EQ(count({{"Boundary/Potential", "y * (abs(t - 301) < 0.05)"}}),
+            count({{"Boundary/Potential", "y"}}));
+  EXPECT_EQ(count(electrode("90000 * (t > 400.3) * (t < 400.31)")), count(electrode("90000")));
+  EXPECT_GT(count(electrode("90000")), count(electrode("1")));
+}
+
 TEST(CondensedPatches, AFieldBeyondTheirReachGetsAWarningWithTheEstimate) {
   const Keys keys =
       small_cells("1, 1, 1") + Keys{{"Geometry/Lattice/Spacing", "1"},

@@ -83,7 +83,8 @@ BoundaryField::BoundaryField(const Decomposition &tissue, const Section &root) {
   BoundaryPotential::declare(schema);
   const Section section = root.subsection("Boundary");
   key_ = section[declared_key(schema.subsections.front(), "Potential")];
-  Expression expression = key_.expression({"x", "y", "z", "t", "t_pulse"});
+  const std::vector<std::string> variables{"x", "y", "z", "t", "t_pulse"};
+  Expression expression = key_.expression(variables);
   if (!expression.uses("x") && !expression.uses("y") && !expression.uses("z"))
     return;
   for_fixed_nodes(tissue, [&](const Point &at) { some_fixed_.push_back(at); });
@@ -93,13 +94,21 @@ BoundaryField::BoundaryField(const Decomposition &tissue, const Section &root) {
   expression_ = std::move(expression);
 
   const Pulses pulses(section, Pulses::Default::for_ever);
-  const Interval pulse = pulses.pulse_at(pulses.first_start());
-  std::vector<std::pair<double, Time>> candidates;
-  for (const double time : times_in_pulse(pulse.high - pulse.low, has_time ? 65 : 1)) {
-    const Time at{pulse.low + time, time};
-    candidates.emplace_back(-range_of(values_at(some_fixed_, {}, at)), at);
+  const std::vector<Interval> first = first_pulses(pulses, root);
+  std::vector<Moment> moments = moments_in(first.front(), has_time ? 65 : 1);
+  if (has_time) {
+    constexpr std::size_t places = 32;
+    const TimeExpression formula(key_.text(), variables);
+    for (std::size_t k = 0; k < places; ++k) {
+      const auto [x, y, z] = some_fixed_[mix(0, k) % some_fixed_.size()];
+      moments.push_back(
+          strongest_moment(formula, formula.coefficients(std::array{x, y, z, 0.0, 0.0}), first));
+    }
   }
-  std::ranges::stable_sort(candidates, {}, &std::pair<double, Time>::first);
+  std::vector<std::pair<double, Moment>> candidates;
+  for (const Moment &at : moments)
+    candidates.emplace_back(-range_of(values_at(some_fixed_, {}, at)), at);
+  std::ranges::stable_sort(candidates, {}, &std::pair<double, Moment>::first);
   largest_ = -candidates.front().first;
   Interpolant known(some_fixed_.size());
   for (const auto &[size, time] : candidates) {
@@ -114,7 +123,7 @@ BoundaryField::BoundaryField(const Decomposition &tissue, const Section &root) {
 }
 
 std::vector<double> BoundaryField::values_at(std::span<const Point> points, const Point &shift,
-                                             Time time) const {
+                                             Moment time) const {
   const Expression own(*expression_);
   std::vector<double> values;
   for (const Point &point : points) {
@@ -170,7 +179,7 @@ double BoundaryField::potential(std::size_t pattern, const Point &point) const {
 
 BoundaryField::Held BoundaryField::held(const Subdomain &tile, const Point &shift) const {
   Interpolant interpolant(tile.fixed.size());
-  for (const Time time : times_)
+  for (const Moment time : times_)
     interpolant.add(values_at(tile.fixed_position, shift, time), 1e-9 * largest_);
   Held held;
   for (const std::size_t node : interpolant.nodes)
@@ -185,9 +194,9 @@ bool BoundaryField::spans(const BoundaryField &other) const {
   if (other.is_uniform())
     return true;
   Interpolant known(other.some_fixed_.size());
-  for (const Time time : times_)
+  for (const Moment time : times_)
     known.add(values_at(other.some_fixed_, {}, time), 0);
-  return std::ranges::none_of(other.times_, [&](Time time) {
+  return std::ranges::none_of(other.times_, [&](Moment time) {
     return known.add(other.values_at(other.some_fixed_, {}, time), least_pattern * other.largest_);
   });
 }

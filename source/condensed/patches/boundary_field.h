@@ -1,6 +1,7 @@
 #pragma once
 
 #include "decomposition/decomposition.h"
+#include "drive_times.h"
 
 #include <emi/input/parameters.h>
 
@@ -31,19 +32,19 @@ public:
   bool is_linear() const;
 
 private:
-  using Time = std::array<double, 2>; ///< t and t_pulse
   struct Pattern {
     Point gradient{};
     std::vector<double> remainder; ///< At each of some_fixed_; empty if it is small.
   };
 
-  std::vector<double> values_at(std::span<const Point> points, const Point &shift, Time time) const;
+  std::vector<double> values_at(std::span<const Point> points, const Point &shift,
+                                Moment time) const;
   Pattern fit(std::span<const double> values) const;
 
   Value key_;
   std::optional<Expression> expression_;
   std::vector<Point> some_fixed_; ///< Spread over all fixed faces.
-  std::vector<Time> times_;       ///< At which its values span those of all times.
+  std::vector<Moment> times_;     ///< At which its values span those of all times.
   double largest_ = 0;
   std::vector<Pattern> patterns_;
 };

@@ -1,5 +1,6 @@
 #include "instruments.h"
 
+#include "drive_times.h"
 #include "variations.h"
 
 #include <emi/base/text.h>
@@ -10,15 +11,15 @@
 namespace emi::condensed {
 namespace {
 
-double greatest_current(const Section &section, const Value &current) {
+double greatest_current(const Section &root, const Section &section, const Value &current) {
   const Pulses pulses(section, Pulses::Default::one_millisecond);
-  const Interval pulse = pulses.pulse_at(pulses.first_start());
-  const Expression expression = current.expression({"t", "t_pulse"});
-  double greatest = 0;
-  for (const double time :
-       times_in_pulse(pulse.high - pulse.low, expression.is_constant() ? 1 : 257))
-    greatest = std::fmax(greatest, std::abs(expression(std::array{pulse.low + time, time})));
-  return greatest * (pulses.has_waveform() ? pulses.waveform_peak() : 1);
+  const std::vector<std::string> variables{"t", "t_pulse"};
+  const Expression expression = current.expression(variables);
+  const Moment moment = expression.is_constant() ? Moment{}
+                                                 : strongest_moment({current.text(), variables}, {},
+                                                                    first_pulses(pulses, root));
+  return std::fmax(0, std::abs(expression(moment))) *
+         (pulses.has_waveform() ? pulses.waveform_peak() : 1);
 }
 
 bool is_on_fixed_rows(const Subdomain &tile, const Trace &trace) {
@@ -47,8 +48,9 @@ Instruments::Instruments(const Decomposition &tissue, const Medium &medium, cons
   Schema schema;
   Stimulus::declare(schema);
   for (const Section &section : root.named_subsections("Stimulus"))
-    unless_refused(
-        [&] { add_electrode(tissue, medium, section, schema.subsections.front(), with_probes); });
+    unless_refused([&] {
+      add_electrode(tissue, medium, root, section, schema.subsections.front(), with_probes);
+    });
   if (!with_probes)
     return;
   for (const Value &value : root.subsection("Probes").values()) {
@@ -63,7 +65,8 @@ Instruments::Instruments(const Decomposition &tissue, const Medium &medium, cons
 }
 
 void Instruments::add_electrode(const Decomposition &tissue, const Medium &medium,
-                                const Section &section, const Schema &schema, bool searches) {
+                                const Section &root, const Section &section, const Schema &schema,
+                                bool searches) {
   const Value current = section[declared_key(schema, "Current")];
   if (!current.is_set())
     return;
@@ -85,7 +88,7 @@ void Instruments::add_electrode(const Decomposition &tissue, const Medium &mediu
   }
   const double sigma = std::ranges::min(std::span(medium.extracellular).first(dimension_));
   focuses.push_back(position);
-  electrodes.push_back({position, greatest_current(section, current) * nanoampere / sigma});
+  electrodes.push_back({position, greatest_current(root, section, current) * nanoampere / sigma});
 }
 
 void Instruments::add_probe(const Decomposition &tissue, std::string_view quantity,

@@ -35,8 +35,8 @@ public:
   double potential(const Electrode &electrode, double distance) const;
 
 private:
-  void add_electrode(const Decomposition &tissue, const Medium &medium, const Section &section,
-                     const Schema &schema, bool searches);
+  void add_electrode(const Decomposition &tissue, const Medium &medium, const Section &root,
+                     const Section &section, const Schema &schema, bool searches);
   void add_probe(const Decomposition &tissue, std::string_view quantity, const Value &coordinates);
 
   int dimension_;

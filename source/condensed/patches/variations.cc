@@ -1,5 +1,7 @@
 #include "variations.h"
 
+#include "drive_times.h"
+
 #include <emi/base/hash.h>
 #include <emi/experiment/gap_junctions.h>
 #include <emi/experiment/membrane_map.h>
@@ -36,7 +38,12 @@ bool has_few_values(std::span<const double> values) {
 /// A tissue of one point, at which a thread takes the formulas.
 struct Variations::Workspace {
   Tissue tissue;
-  std::vector<std::pair<Formula, Expression>> formulas;
+  struct Compiled {
+    Formula formula;
+    Expression expression;
+    std::optional<TimeExpression> in_time;
+  };
+  std::vector<Compiled> formulas;
 
   explicit Workspace(std::span<const NamedField> fields) {
     tissue.cells.resize(2);
@@ -53,7 +60,8 @@ struct Variations::Source {
   /// The section's selection, and then the value within it. Without one, this is the selection.
   std::vector<double> tag_area;
   std::optional<std::size_t> where, value;
-  std::optional<std::size_t> field; ///< Or a field of the mesh, as it is.
+  std::optional<std::size_t> coefficient; ///< Of the value as a TimeExpression, in its place.
+  std::optional<std::size_t> field;       ///< Or a field of the mesh, as it is.
   std::array<double, 3> extras{1, 0, 0};
 
   std::array<bool, 3> uses_axis{};
@@ -73,15 +81,6 @@ Key declared_key(const Schema &schema, std::string_view name) {
   return *found;
 }
 
-std::vector<double> times_in_pulse(double duration, std::size_t count) {
-  std::vector<double> times{0};
-  for (std::size_t k = 1; k < count; ++k) {
-    const double share = (static_cast<double>(k) - 0.01) / static_cast<double>(count - 1);
-    times.push_back(std::isinf(duration) ? 1e-3 * std::pow(1e7, share) : share * duration);
-  }
-  return times;
-}
-
 Variations::Variations(const Communicator &ranks, const Decomposition &tissue, const Section &root)
     : tissue_(tissue) {
   Schema schema;
@@ -92,9 +91,9 @@ Variations::Variations(const Communicator &ranks, const Decomposition &tissue, c
     using enum Surface::Kind;
     const Surface::Kind kind = declared.name == "Gap junctions" ? disc : membrane;
     if (declared.naming == Schema::Naming::optional)
-      add_section(root.subsection(declared.name), declared, kind);
+      add_section(root, root.subsection(declared.name), declared, kind);
     for (const Section &section : root.named_subsections(declared.name))
-      add_section(section, declared, kind);
+      add_section(root, section, declared, kind);
   }
   // A morphology's soma has a site for its spikes, though no key may tell it from the rest.
   if (const auto type = std::ranges::find(tissue.fields, "type", &NamedField::name);
@@ -107,7 +106,8 @@ Variations::Variations(const Communicator &ranks, const Decomposition &tissue, c
 
 Variations::~Variations() = default;
 
-void Variations::add_section(const Section &section, const Schema &schema, Surface::Kind kind) {
+void Variations::add_section(const Section &root, const Section &section, const Schema &schema,
+                             Surface::Kind kind) {
   const bool is_stimulus = schema.name == "Stimulus";
   const emi::Surface points =
       kind == Surface::Kind::disc ? emi::Surface::discs : emi::Surface::membranes;
@@ -161,9 +161,17 @@ void Variations::add_section(const Section &section, const Schema &schema, Surfa
     if (!is_stimulus || !source.uses_time)
       return sources_.push_back(std::move(source));
     const Pulses pulses(section, Pulses::Default::one_millisecond);
-    const Interval pulse = pulses.pulse_at(pulses.first_start());
-    for (const double time : times_in_pulse(pulse.high - pulse.low, 9)) {
-      source.extras = {1, pulse.low + time, time};
+    for (const auto [t, t_pulse] : moments_in(first_pulses(pulses, root).front(), 9)) {
+      source.extras = {1, t, t_pulse};
+      sources_.push_back(source);
+    }
+    // Its parts that vary in space alone cover all that it does between those moments.
+    const Workspace scratch(tissue_.fields);
+    const Formula formula(scratch.tissue, points, section, value, extra_variables());
+    source.is_potential = false;
+    for (std::size_t k = TimeExpression(value.text(), formula.variables()).coefficient_count();
+         k-- > 0;) {
+      source.coefficient = k;
       sources_.push_back(source);
     }
   };
@@ -184,7 +192,10 @@ std::shared_ptr<Variations::Workspace> Variations::borrow() const {
     for (const auto &[points, section, value] : recipes_) {
       Formula formula(made.tissue, points, section, value, extra_variables());
       Expression expression = value.expression(formula.variables());
-      made.formulas.emplace_back(std::move(formula), std::move(expression));
+      std::optional<TimeExpression> in_time;
+      if (formula.uses("t") || formula.uses("t_pulse"))
+        in_time.emplace(value.text(), formula.variables());
+      made.formulas.push_back({std::move(formula), std::move(expression), std::move(in_time)});
     }
   }
   Workspace *taken = idle_.back().release();
@@ -231,11 +242,13 @@ std::vector<double> Variations::evaluate(const Source &source, const SurfaceAt &
   own.tissue.cells[1].number = at.cells[1];
   std::vector<double> variables, values;
   const auto take = [&](std::size_t k) {
-    const auto &[formula, expression] = own.formulas[k];
+    const auto &[formula, expression, in_time] = own.formulas[k];
     variables.resize(formula.variables().size());
     formula.set_spatial_variables(0, variables.data());
     std::ranges::copy(source.extras, variables.end() - std::ssize(source.extras));
-    const double value = expression(variables);
+    const double value = source.coefficient && in_time && k == source.value
+                             ? in_time->coefficients(variables)[*source.coefficient]
+                             : expression(variables);
     return std::isfinite(value) ? value : no_value;
   };
   const Surface &surface = at.surface;

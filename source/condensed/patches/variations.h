@@ -44,7 +44,8 @@ public:
 private:
   struct Source;
   struct Workspace;
-  void add_section(const Section &section, const Schema &schema, Surface::Kind kind);
+  void add_section(const Section &root, const Section &section, const Schema &schema,
+                   Surface::Kind kind);
   void find_scales();
   /// One that no other thread has, until the last copy of the pointer is gone.
   std::shared_ptr<Workspace> borrow() const;
@@ -62,9 +63,6 @@ private:
   mutable std::mutex mutex_;
   std::vector<Source> sources_;
 };
-
-/// Times since the start of a first pulse that stand for all of it, whenever the run ends.
-std::vector<double> times_in_pulse(double duration, std::size_t count);
 
 /// The key of that name, as the schema declares it.
 Key declared_key(const Schema &schema, std::string_view name);
