@@ -71,6 +71,13 @@ emi_part(geometry
     tiles/part_mesh.cc
     tiles/sites.cc
     tiles/slivers.cc
+    repair/chambers.cc
+    repair/flat_elements.cc
+    repair/stitching.cc
+    repair/subdivision.cc
+    repair/surface_repair.cc
+    repair/tangles.cc
+    repair/wrapping.cc
     reuse/records.cc
     reuse/reuse.cc
     reuse/sources.cc

@@ -41,6 +41,10 @@ void require_identity(Archive &archive, const std::string &own) try {
   std::string stored;
   archive.list("geometry", stored);
   const auto theirs = counts(stored), ours = counts(own);
+  // Release 0.1.0, which recorded no inputs, gave all surfaces the size of the thinnest. Where that
+  // takes this many unknowns, each now gets its own.
+  if (!archive.contains("inputs") && theirs[0] == ours[0] && theirs[2] > std::max(ours[2], 15e3))
+    throw SimilarTissue(refusal);
   // Other tetrahedra between the same surfaces may have far more unknowns, or fewer.
   if (theirs[0] == ours[0] && (theirs[1] == ours[1] || std::abs(theirs[2] / ours[2] - 1) < 0.1))
     throw SimilarTissue(refusal);

@@ -6,5 +6,6 @@ if(EMI_WITH_DEAL_II)
   find_package(nlohmann_json REQUIRED)
   emi_tests(mesh_files SOURCES helpers_test.cc mesh_files_test.cc vtk_text_test.cc USES geometry
     LIBRARIES nlohmann_json::nlohmann_json)
+  add_subdirectory(surfaces)
   emi_tests(reuse SOURCES reuse_test.cc USES geometry)
 endif()

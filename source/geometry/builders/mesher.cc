@@ -41,9 +41,12 @@ TaggedMesh mesh_box(const Skin &skin, const Filling &filling, Algorithm algorith
   for (std::size_t n = 0; n < skin.nodes.size(); ++n)
     if (!on_triangle[n])
       box.node_domains.push_back(filling.domain_at(skin.nodes[n]));
+  // Some hundred times what a sound skin takes. The elements grow with the cube of 1 / growth.
+  const double seconds = 120 + 0.05 * static_cast<double>(skin.nodes.size()) *
+                                   std::max(1.0, std::pow(0.5 / filling.growth, 3));
   RawMesh raw = filling.mesher->run(
       helpers::box_job,
-      {filling.place, "Gmsh could not fill the cells and the bath", filling.advice},
+      {filling.place, "Gmsh could not fill the cells and the bath", filling.advice, seconds},
       std::move(box));
   return {.nodes = std::move(raw.nodes), .corners = std::move(raw.blocks.at(0).nodes)};
 }

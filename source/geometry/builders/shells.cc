@@ -8,11 +8,6 @@
 namespace emi::builders {
 namespace {
 
-std::array<Index, 2> ends_of(const Skin &skin, Index side) {
-  const Triangle &triangle = skin.triangles[side / 3];
-  return {triangle[side % 3], triangle[(side + 1) % 3]};
-}
-
 /// Of the sides along one edge, the one that closes the same shell as `side`. Where shells touch,
 /// it is the first that a turn through the shell's inside meets, so they must face outwards there.
 Index partner_of(const Skin &skin, Index side, std::span<const Index> sides) {
@@ -63,24 +58,16 @@ std::vector<Index> pair_sides(const Skin &skin, const std::string &file) {
 
 /// The part of a triangle's outline that passes right through another triangle, by more than
 /// `depth` on both sides.
-void add_piercings(const Skin &skin, const Triangle &outline, const Triangle &pierced, double depth,
+void add_piercings(const Corners &outline, const Corners &corners, double depth,
                    std::vector<Point> &points) {
-  const Corners corners = skin.corners(pierced);
   const Point normal = unit(area_vector(corners));
   for (int c = 0; c < 3; ++c) {
-    const Point &a = skin.nodes[outline[c]], &b = skin.nodes[outline[(c + 1) % 3]];
+    const Point &a = outline[c], &b = outline[(c + 1) % 3];
     const double from = dot(a - corners[0], normal), to = dot(b - corners[0], normal);
     if (from * to < 0 && std::min(std::abs(from), std::abs(to)) > depth &&
         line_meets(a, b - a, corners))
       points.push_back(between(a, b, from / (from - to)));
   }
-}
-
-std::vector<Point> piercings(const Skin &skin, const Triangle &a, const Triangle &b, double depth) {
-  std::vector<Point> points;
-  add_piercings(skin, a, b, depth, points);
-  add_piercings(skin, b, a, depth, points);
-  return points;
 }
 
 /// Whether a triangle reaches more than `depth` to both sides of another's plane.
@@ -107,6 +94,27 @@ bool rests_on(const Skin &skin, const Triangle &own, const Triangle &other, doub
 }
 
 } // namespace
+
+std::array<Index, 2> ends_of(const Skin &skin, Index side) {
+  const Triangle &triangle = skin.triangles[side / 3];
+  return {triangle[side % 3], triangle[(side + 1) % 3]};
+}
+
+double longest_edge(const Corners &c) {
+  return std::max({norm(c[1] - c[0]), norm(c[2] - c[1]), norm(c[0] - c[2])});
+}
+
+bool is_flat(const Corners &triangle) {
+  const double longest = longest_edge(triangle);
+  return longest == 0 || norm(area_vector(triangle)) < 1e-4 * longest * longest;
+}
+
+std::vector<Point> piercings(const Corners &a, const Corners &b, double depth) {
+  std::vector<Point> points;
+  add_piercings(a, b, depth, points);
+  add_piercings(b, a, depth, points);
+  return points;
+}
 
 std::vector<std::vector<Index>> sides_by_edge(const Skin &skin) {
   std::vector<std::pair<std::array<Index, 2>, Index>> sides;
@@ -187,7 +195,7 @@ Contacts find_contacts(const Shells &shells, const BoxTree &triangles, double to
   const auto compare = [&](Index s, Index t) {
     const Triangle &a = skin.triangles[s], &b = skin.triangles[t];
     const Index first = shells.of_triangle[s], second = shells.of_triangle[t];
-    const std::vector<Point> points = piercings(skin, a, b, 1e-3 * tolerance);
+    const std::vector<Point> points = piercings(skin.corners(a), skin.corners(b), 1e-3 * tolerance);
     if (first == second && !points.empty())
       throw InputError({shells.list[first].file},
                        fmt::format("the surface crosses itself at {}. Remove its self-"

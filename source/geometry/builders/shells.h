@@ -17,6 +17,11 @@ struct Shell {
   double area = 0, volume = 0;
 };
 
+/// A fifth of a sphere's radius, or a twentieth of the way round a cylinder.
+inline double natural_size(const Shell &shell) {
+  return 0.6 * shell.volume / shell.area;
+}
+
 /// Closed surfaces, with one node wherever several had the same position.
 struct Shells {
   Skin skin;
@@ -32,6 +37,13 @@ void weld(Skin &skin);
 
 /// For each edge, the sides along it. Side 3t + c runs from corner c of triangle t to the next.
 std::vector<std::vector<Index>> sides_by_edge(const Skin &skin);
+std::array<Index, 2> ends_of(const Skin &skin, Index side);
+
+double longest_edge(const Corners &triangle);
+/// Whether it is over 5,000 times as long as it is high.
+bool is_flat(const Corners &triangle);
+/// Where an edge of either triangle passes through the other, by more than `depth` on both sides.
+std::vector<Point> piercings(const Corners &a, const Corners &b, double depth);
 
 /// Where shells meet other than at nodes and triangles that they share.
 struct Contacts {

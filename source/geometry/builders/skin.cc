@@ -1,6 +1,7 @@
 #include "skin.h"
 
 #include "mesher.h"
+#include "repair/repair.h"
 
 #include <emi/base/machine.h>
 #include <emi/parallel/loops.h>
@@ -29,16 +30,19 @@ std::vector<Point> used_nodes(const std::vector<Point> &nodes, std::span<Index> 
   return used;
 }
 
+[[noreturn]] void refuse_flat_element(const Point &centre, const Filling &filling) {
+  throw InputError(filling.place, fmt::format("Gmsh left a flat element at {}. {}",
+                                              position_text(centre), filling.advice));
+}
+
 /// A mesher that gives up part of the way may still return elements.
-void require_full_box(const TaggedMesh &mesh, const Filling &filling) {
+void require_full_box(const TaggedMesh &mesh, const Filling &filling, bool may_be_flat) {
   double total = 0;
   for (std::size_t e = 0; e < mesh.element_count(); ++e) {
     const double volume = element_volume(mesh, e);
-    if (!(volume > 0))
-      throw InputError(filling.place,
-                       fmt::format("Gmsh left a flat element at {}. {}",
-                                   position_text(element_centroid(mesh, e)), filling.advice));
-    total += volume;
+    if (!(volume > 0) && !may_be_flat)
+      refuse_flat_element(element_centroid(mesh, e), filling);
+    total += std::abs(volume);
   }
   const Point extent = filling.box.high - filling.box.low;
   if (std::abs(total / (extent[0] * extent[1] * extent[2]) - 1) > 1e-8)
@@ -117,7 +121,7 @@ TaggedMesh fill(const Skin &skin, const Filling &filling) {
   const auto attempt = [&](Algorithm algorithm) {
     TaggedMesh mesh = mesh_box(skin, filling, algorithm);
     mesh.domain.resize(mesh.corners.size() / 4);
-    require_full_box(mesh, filling);
+    require_full_box(mesh, filling, algorithm == Algorithm::general);
     return mesh;
   };
   TaggedMesh mesh;
@@ -131,6 +135,10 @@ TaggedMesh fill(const Skin &skin, const Filling &filling) {
       mesh.domain[e] = filling.domain_at(element_centroid(mesh, e));
   });
   remove_unlabelled(mesh);
+  // The first bound is where solvers begin to suffer, and the second where rounding takes over.
+  if (!meshes_as_first_release() && !replace_flat_elements(mesh, 1e-9).empty())
+    for (const Point &centre : replace_flat_elements(mesh, 1e-14))
+      refuse_flat_element(centre, filling);
   return mesh;
 }
 

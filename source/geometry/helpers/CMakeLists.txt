@@ -31,3 +31,12 @@ emi_helper(gmsh
 emi_helper(vtk SOURCES vtk_image.cc vtk_mesh.cc vtk_text.cc LIBRARIES VTK::IOLegacy VTK::IOXML)
 emi_helper(hdf5 LIBRARIES ${HDF5_C_LIBRARIES})
 target_include_directories(emi-hdf5 SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})
+
+# CGAL is all headers, and slow to compile: so at -O1, and without sanitizers or its own assertions.
+find_path(CGAL_HEADERS CGAL/alpha_wrap_3.h REQUIRED)
+find_library(GMP_LIBRARY gmp REQUIRED)
+find_library(MPFR_LIBRARY mpfr REQUIRED)
+emi_helper(cgal SOURCES cgal_surfaces.cc LIBRARIES ${MPFR_LIBRARY} ${GMP_LIBRARY})
+target_include_directories(emi-cgal SYSTEM PRIVATE ${CGAL_HEADERS})
+set_source_files_properties(cgal_surfaces.cc PROPERTIES
+  COMPILE_OPTIONS "-O1;-g0;-w;-frounding-math;-fno-sanitize=all;-DNDEBUG;-DCGAL_NO_GMPXX")

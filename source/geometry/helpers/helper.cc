@@ -32,7 +32,7 @@ namespace {
 namespace fs = std::filesystem;
 
 std::string name_of(Library library) {
-  constexpr const char *names[] = {"Gmsh", "VTK", "HDF5"};
+  constexpr const char *names[] = {"Gmsh", "VTK", "HDF5", "CGAL"};
   return names[static_cast<int>(library)];
 }
 

@@ -5,9 +5,9 @@
 #include "channel.h"
 #include "formats/formats.h"
 
-/// Gmsh, VTK and HDF5 may print, crash, hang or exit on bad input, keep global state, and change
-/// the locale and the threads of their process. So each lives in a small program of its own, which
-/// the geometry part starts when it has work for it. This header is all that both sides know.
+/// Gmsh, VTK, HDF5 and CGAL may print, crash, hang or exit on bad input, keep global state, and
+/// change the locale and the threads of their process. So each lives in a small program of its own,
+/// which the geometry part starts when it has work for it. This header is all that both sides know.
 ///
 /// A request is a job's name, a Task and the job's arguments. The reply is any number of stages,
 /// each an Outcome and a StageText. Then comes the last Outcome, with the result and its Lookups or
@@ -15,7 +15,7 @@
 /// `death_notice` and the signal's number, or 0, to its standard error, and ends.
 namespace emi::helpers {
 
-enum class Library { gmsh, vtk, hdf5 };
+enum class Library { gmsh, vtk, hdf5, cgal };
 enum class Outcome : char { done, input_error, failure, stage };
 using StageText = std::array<char, 64>; ///< Ended by a null byte.
 inline constexpr std::string_view death_notice = "ended by signal ";
