@@ -45,7 +45,10 @@ public:
     is_erratic_ = false;
   }
   int updates() const { return updates_; }
-  void transfer(Archive &archive) { archive.numbers("convergence", first_ratio_); }
+  void transfer(Archive &archive) {
+    if (!archive.is_loading() || archive.contains("convergence"))
+      archive.numbers("convergence", first_ratio_);
+  }
 
 private:
   /// The sum of a geometric series, capped: rounding errors do not shrink.

@@ -1,7 +1,9 @@
 #include "coupling_base.h"
+#include "network/network_coupling.h"
 #include "preconditioners/coarse_space.h"
 
 #include <emi/input/idle_keys.h>
+#include <emi/tissue/network_bath.h>
 
 #include <cassert>
 #include <numeric>
@@ -85,6 +87,9 @@ std::unique_ptr<Coupling> make_coupling(const Tissue &tissue, const CouplingSett
                                         Statistics &statistics, Log &log) {
   assert(cell_class.empty() || cell_class.size() == tissue.cells.size());
   assert(settings.tolerance > 0);
+  if (settings.kind == CouplingSettings::Kind::accelerated && network_of(tissue) != nullptr)
+    if (std::unique_ptr<Coupling> made = make_network_coupling(tissue, settings, statistics))
+      return made;
   const auto make = settings.kind == CouplingSettings::Kind::fixed_iterations
                         ? make_fixed_iterations
                         : make_krylov_coupling;

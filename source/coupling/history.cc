@@ -4,9 +4,9 @@
 
 namespace emi {
 
-History::History(const System &system) {
+History::History(const Vector<double> &u) {
   for (Vector<float> &change : changes_)
-    change = system.make_vector<float>();
+    change = {Buffer<float>(u.cells.size()), Buffer<float>(u.bath.size())};
 }
 
 void History::start(double time) {
@@ -55,11 +55,17 @@ void History::accept() {
   under_way_ = false;
 }
 
-void History::transfer(Archive &archive, const System &system) {
+void History::transfer(
+    Archive &archive, const std::string &name,
+    const std::function<void(const std::string &, Vector<float> &)> &transfer_change) {
   archive.array("guess/times", times_);
   archive.numbers("guess/known", known_);
+  if (archive.is_loading() && !archive.contains(name + " 0/bath")) {
+    known_ = 0;
+    return;
+  }
   for (int k = 0; k < depth; ++k)
-    system.transfer(archive, "guess/change " + std::to_string(k), changes_[k]);
+    transfer_change(name + " " + std::to_string(k), changes_[k]);
 }
 
 } // namespace emi

@@ -1,6 +1,9 @@
 #pragma once
 
-#include "system.h"
+#include "layout.h"
+
+#include <emi/coupling/coupling.h>
+#include <emi/parallel/archive.h>
 
 namespace emi {
 
@@ -8,7 +11,8 @@ namespace emi {
 /// more than single precision.
 class History {
 public:
-  explicit History(const System &system);
+  /// For vectors of the size of this one.
+  explicit History(const Vector<double> &u);
 
   void start(double time);
   /// Moves u from the last accepted solution, or from a rejected one after it, to a guess.
@@ -16,7 +20,10 @@ public:
   /// u less the last accepted solution. The solver adds to it whatever it adds to u.
   Vector<float> &change() { return changes_[0]; }
   void accept();
-  void transfer(Archive &archive, const System &system);
+  /// transfer_change(record, change) transfers a vector as records that start with `name`. A
+  /// checkpoint of another coupling has none of those, and leaves nothing to extrapolate.
+  void transfer(Archive &archive, const std::string &name,
+                const std::function<void(const std::string &, Vector<float> &)> &transfer_change);
 
 private:
   static constexpr int depth = 3;

@@ -11,10 +11,9 @@
 #include "history.h"
 #include "preconditioners/coarse_space.h"
 #include "preconditioners/step_preconditioner.h"
+#include "tolerance.h"
 
 #include <emi/base/machine.h>
-
-#include <fmt/core.h>
 
 #include <cassert>
 #include <cmath>
@@ -22,15 +21,12 @@
 namespace emi {
 namespace {
 
-constexpr int most_iterations = 1000;
 /// A round this long is going badly.
 constexpr int patience = 15;
 /// After a round this long, the whole matrix is the cheaper preconditioner.
 constexpr int longest_split_round = 40;
 /// A good preconditioner gives CG steps near 1. One below this shows a poor one.
 constexpr double short_step = 0.25;
-/// Single precision carries a residual this far; then it is computed anew in double.
-constexpr double deepest_round = 1e-4;
 
 class KrylovCoupling : public CouplingBase {
 public:
@@ -40,7 +36,7 @@ public:
         is_whole_(settings.kind == CouplingSettings::Kind::monolithic),
         preconditioner_(is_whole_ ? make_monolithic(system_, settings.may_factorise_all, log)
                                   : make_block_ldu(system_)),
-        history_(system_), z_(system_.make_vector<float>()), p_(system_.make_vector<float>()),
+        history_(u_), z_(system_.make_vector<float>()), p_(system_.make_vector<float>()),
         q_(system_.make_vector<float>()) {}
 
   void start(double time, std::span<const double> cell_potentials) override {
@@ -55,7 +51,7 @@ public:
     set_fixed_values(problem);
     convergence_.next_step();
     for (bool done = false; !done;) {
-      set_tolerances(problem, system_.residual(problem, u_, residual_));
+      allowed_ = allowed_errors(settings_, problem, system_.residual(problem, u_, residual_).bath);
       if (const auto constant = preconditioner_->balance(residual_); !constant.empty()) {
         add_constants(system_, constant, u_);
         add_constants(system_, constant, history_.change());
@@ -71,7 +67,9 @@ public:
     CouplingBase::transfer(archive, with_history);
     if (!with_history)
       return;
-    history_.transfer(archive, system_);
+    history_.transfer(archive, "guess/change", [&](const std::string &name, Vector<float> &x) {
+      system_.transfer(archive, name, x);
+    });
     convergence_.transfer(archive);
     bool was_whole = is_whole_;
     if (!archive.is_loading() || archive.contains("whole matrix"))
@@ -101,26 +99,10 @@ private:
     return is_whole_ = true;
   }
 
-  /// u_e is often a thousand times smaller than v, and is wanted to a fraction of its own size.
-  void set_tolerances(const StepProblem &problem, const Extent &solution) {
-    allowed_.jump = settings_.tolerance + settings_.relative_tolerance * problem.largest_change;
-    allowed_.bath = std::clamp(2e-3 * solution.bath, std::max(0.05 * settings_.tolerance, 1e-12),
-                               allowed_.jump);
-  }
-
   /// The size of the update step · direction, in units of the tolerance.
   double measure(double step, const Extent &direction) {
-    const double size =
-        std::abs(step) * std::max(direction.jump / allowed_.jump, direction.bath / allowed_.bath);
-    if (!std::isfinite(size))
-      throw NumericalError("the potentials are no longer finite");
-    if (convergence_.updates() == most_iterations)
-      throw NumericalError(
-          fmt::format("the solver did not converge in {} iterations. Raise Solver/Tolerance, "
-                      "shorten Time/Step, or try Solver/Coupling = monolithic",
-                      most_iterations));
     ++system_.statistics.coupling_iterations;
-    return size;
+    return size_of_update(step, direction, allowed_, convergence_.updates());
   }
 
   void advance(double step, const Vector<float> &direction) {

@@ -2,7 +2,7 @@ add_library(network_trials STATIC block_network.cc trial.cc)
 target_link_libraries(network_trials PUBLIC emi_coupling)
 target_compile_options(network_trials PRIVATE -O1)
 
-add_library(network_tests OBJECT joining_test.cc)
+add_library(network_tests OBJECT joining_test.cc solver_test.cc)
 target_link_libraries(network_tests PUBLIC network_trials emi_test_support)
 target_compile_options(network_tests PRIVATE -O0)
 

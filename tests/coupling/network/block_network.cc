@@ -164,10 +164,24 @@ public:
     network_.interface.outer.index.resize(network_.interface.size());
     for_box(cells_, [&](const Triple &at) { add_discs(at); });
     for_box(plan_.tiles, [&](const Triple &at) { add_tile(at); });
+    if (plan_.tail_rows > 0)
+      add_tail(network_.cells[0]);
     return std::move(network_);
   }
 
 private:
+  void add_tail(Cell &cell) {
+    SparseMatrix body = network_.shapes[cell.shape];
+    std::vector<Triplet> entries;
+    const auto rows = static_cast<Index>(body.rows() + plan_.tail_rows);
+    for (auto row = static_cast<Index>(body.rows()); row < rows; ++row)
+      Domain::add_conductance(entries, row - 1, row, 1e7);
+    body.columns = rows;
+    body.start.resize(rows + 1, body.start.back());
+    cell.shape = static_cast<Index>(network_.shapes.size());
+    network_.shapes.push_back(sum(body, from_triplets(rows, rows, entries)));
+  }
+
   int segment_of(const Triple &v) const {
     return std::clamp(v[0] % voxels_in_box[0] - 1, 0, 7) * plan_.segments / 8;
   }
@@ -176,11 +190,14 @@ private:
     return plan_.enclosed_every > 0 && flat(cell, cells_) % plan_.enclosed_every == 1;
   }
 
-  Condensed condense_cell(unsigned discs, bool enclosed) const {
+  Condensed condense_cell(unsigned discs, bool enclosed, bool large) const {
     Domain domain(voxels_in_box, plan_.sigma_i, is_in_cell);
     for (std::size_t face = 0; const auto &[v, side] : domain.surface) {
-      if ((discs >> side & 1) != 0 && (side < 2 || v[0] == 3 + side % 2 * 3))
+      if ((discs >> side & 1) != 0 &&
+          (side < 2 || (v[0] == 3 + side % 2 * 3 && (side != 5 || v[1] == 1))))
         domain.density[{0, side, 0, 0}][face] = 1;
+      else if (large && side >= 2 && (side != 5 || v[1] == 1))
+        domain.density[{0, membrane + 1, static_cast<int>(face), 0}][face] = 1;
       else if (plan_.has_inner_row && v[0] == 5 && side == 2)
         domain.density[{0, membrane + 1, 0, 0}][face] = 1;
       else if (!enclosed)
@@ -261,8 +278,10 @@ private:
     unsigned discs = 0;
     for (int side = 0; side < 6; ++side)
       discs |= is_within(beside(at, side), cells_) ? 1U << side : 0;
-    const auto [shape, condensed] = find(shapes_, {discs, is_enclosed(at)}, network_.shapes,
-                                         [&] { return condense_cell(discs, is_enclosed(at)); });
+    const bool large = plan_.large_every > 0 && flat(at, cells_) % plan_.large_every == 0;
+    const auto [shape, condensed] =
+        find(shapes_, {discs, is_enclosed(at), large}, network_.shapes,
+             [&] { return condense_cell(discs, is_enclosed(at), large); });
     cell_ports_.push_back(condensed);
     network_.cells.push_back({flat(at, cells_) + 1, shape, 0, centre_of(at), 96 * 18 * 18});
     first_point_.push_back(network_.interface.size());

@@ -17,6 +17,8 @@ struct BlockPlan {
   int wall = 0;               ///< If positive, the bath is cut before this layer of tiles along x.
   int enclosed_every = 0;     ///< If positive, every so many cells one has no membrane.
   bool has_inner_row = false; ///< Whether a shape has a row that is at no interface point.
+  int large_every = 0;        ///< If positive, every so many cells one has some 60 of those rows.
+  Index tail_rows = 0;        ///< Of a cable that hangs on the first cell, as on a neuron.
   unsigned unlike_seed = 0;   ///< If not 0, no two cells or tiles are equal.
 };
 

@@ -35,6 +35,7 @@ Scenario random_scenario(unsigned seed) {
                    .wall = among({0, 0, 1}),
                    .enclosed_every = among({0, 0, 5}),
                    .has_inner_row = among({false, true}),
+                   .large_every = among({0, 0, 0, 1, 7}),
                    .unlike_seed = among({0U, seed + 1})},
           .step = among({1e-4, 0.02, 0.3, 4.0}),
           .disc_conductance = among({0.0, 220.0, 2e3, 1e6}),

@@ -1,0 +1,340 @@
+#include "tile_batches.h"
+
+#include "dense.h"
+
+#include <emi/parallel/loops.h>
+
+#include <atomic>
+#include <numeric>
+
+namespace emi::network {
+namespace {
+
+/// A wide product costs about as much as this many single ones, and more for a large tile.
+std::size_t fewest_in_batch(const TileKind &kind) {
+  return std::clamp<std::size_t>(kind.ports / 4, 3, 12);
+}
+
+/// Rows of a product are found this many at a time.
+constexpr std::size_t block = 8;
+
+template <typename T>
+const Panels<T> &stiffness_of(const TileKind &kind) {
+  if constexpr (std::is_same_v<T, float>)
+    return kind.singles;
+  else
+    return kind.doubles;
+}
+
+/// y = A x, for a tile in each lane.
+template <typename T>
+void product(const Panels<T> &a, std::size_t rows, std::size_t columns, const Lanes<T> *x,
+             Lanes<T> *y) {
+  for (std::size_t i = 0; i < rows; i += block) {
+    const Lanes<T> *panel = &a[i / lane_count * columns];
+    Lanes<T> sums[block] = {0, 0, 0, 0, 0, 0, 0, 0};
+    for (std::size_t j = 0; j < columns; ++j)
+#pragma GCC unroll 8
+      for (std::size_t k = 0; k < block; ++k)
+        sums[k] += panel[j][i % lane_count + k] * x[j];
+#pragma GCC unroll 8
+    for (std::size_t k = 0; k < block; ++k)
+      y[i + k] = sums[k];
+  }
+}
+
+/// The same for one tile.
+template <typename T>
+void product(const Panels<T> &a, std::size_t rows, std::size_t columns, const T *x, T *y) {
+  for (std::size_t i = 0; i < rows; i += lane_count) {
+    const Lanes<T> *panel = &a[i / lane_count * columns];
+    Lanes<T> even = 0, odd = 0;
+    std::size_t j = 0;
+    for (; j + 1 < columns; j += 2) {
+      even += x[j] * panel[j];
+      odd += x[j + 1] * panel[j + 1];
+    }
+    if (j < columns)
+      even += x[j] * panel[j];
+    (even + odd).store(y + i, all_lanes);
+  }
+}
+
+/// The product of x with a column of A, for a tile in each lane.
+Floats column_product(const Panels<float> &a, std::size_t rows, std::size_t columns, std::size_t j,
+                      const Floats *x) {
+  Floats total = 0;
+  for (std::size_t i = 0; i < rows; ++i)
+    total += a[i / lane_count * columns + j][i % lane_count] * x[i];
+  return total;
+}
+
+float column_product(const Panels<float> &a, std::size_t rows, std::size_t columns, std::size_t j,
+                     const float *x) {
+  Floats total = 0;
+  for (std::size_t i = 0; i < rows; i += lane_count)
+    total += a[i / lane_count * columns + j] * Floats::load(x + i, all_lanes);
+  return sum_of(total);
+}
+
+/// x · y over some rows of lanes.
+float dot(const Floats *x, const Floats *y, std::size_t rows) {
+  Floats total = 0;
+  for (std::size_t row = 0; row < rows; ++row)
+    total += x[row] * y[row];
+  return sum_of(total);
+}
+
+template <typename T>
+T &lane_of(T &value, std::size_t) {
+  return value;
+}
+
+template <typename T>
+T &lane_of(Lanes<T> &values, std::size_t lane) {
+  return values[lane];
+}
+
+} // namespace
+
+std::optional<std::vector<TileKind>> make_tile_kinds(const Tiles &tiles,
+                                                     std::span<const float> cell_load) {
+  std::vector<std::vector<float>> loads(tiles.kinds.size());
+  for (std::size_t k = 0; k < loads.size(); ++k)
+    loads[k].assign(tiles.kinds[k].rows(), 0);
+  for (std::size_t tile = 0; tile < tiles.size(); ++tile)
+    for (std::size_t row = 0; const Index unknown : tiles.ports(tile)) {
+      float &load = loads[tiles.kind[tile]][row++];
+      load = load < 0 || unknown >= cell_load.size() || cell_load[unknown] < 0
+                 ? -1
+                 : std::max(load, cell_load[unknown]);
+    }
+  std::vector<std::size_t> example(tiles.kinds.size(), tiles.size());
+  for (std::size_t tile = 0; tile < tiles.size(); ++tile)
+    example[tiles.kind[tile]] = tile;
+  std::vector<TileKind> kinds(tiles.kinds.size());
+  std::vector<std::vector<Index>> mean_of(kinds.size());
+  std::atomic<bool> is_possible = true;
+  for_tasks(kinds.size(), [&](std::size_t k) {
+    if (example[k] == tiles.size() || tiles.kinds[k].rows() == 0)
+      return;
+    const std::span<const Index> ports = tiles.ports(example[k]);
+    for (const Index unknown : ports)
+      mean_of[k].push_back(static_cast<Index>(
+          std::ranges::find(ports, unknown - tiles.moment[unknown]) - ports.begin()));
+    std::optional<TileKind> kind = make_tile_kind(tiles.kinds[k], mean_of[k], loads[k]);
+    if (kind)
+      kinds[k] = std::move(*kind);
+    else
+      is_possible = false;
+  });
+  // Tiles of one kind must have their moments in the same rows.
+  for_chunks(tiles.size(), [&](std::size_t begin, std::size_t end) {
+    for (std::size_t tile = begin; tile < end; ++tile)
+      for (std::size_t row = 0; const Index unknown : tiles.ports(tile))
+        if (tiles.ports(tile)[mean_of[tiles.kind[tile]][row++]] != unknown - tiles.moment[unknown])
+          is_possible = false;
+  });
+  if (!is_possible)
+    return {};
+  return kinds;
+}
+
+TileBatches::TileBatches(std::initializer_list<const Tiles *> sets, std::vector<TileKind> kinds,
+                         std::span<Index> slot_of)
+    : kinds_(std::move(kinds)) {
+  std::vector<std::vector<const Index *>> members(kinds_.size());
+  for (std::size_t first_kind = 0; const Tiles *tiles : sets) {
+    for (std::size_t tile = 0; tile < tiles->size(); ++tile)
+      members[first_kind + tiles->kind[tile]].push_back(tiles->ports(tile).data());
+    first_kind += tiles->kinds.size();
+  }
+  std::vector<Index> unknowns;
+  for (Index k = 0; k < kinds_.size(); ++k) {
+    const TileKind &kind = kinds_[k];
+    for (std::span rest = members[k]; !rest.empty() && kind.ports > 0;) {
+      const bool is_wide = rest.size() >= fewest_in_batch(kind);
+      const std::size_t count = is_wide ? std::min(rest.size(), lane_count) : 1;
+      const std::size_t rows = is_wide ? kind.ports : (kind.ports + lane_count - 1) / lane_count;
+      unknowns.assign(rows * lane_count, no_index);
+      for (std::size_t lane = 0; lane < count; ++lane)
+        for (std::size_t i = 0; i < kind.ports; ++i)
+          unknowns[is_wide ? i * lane_count + lane : i] = rest[lane][kind.row[i]];
+      ports_.add_batch(unknowns, slot_of,
+                       static_cast<double>(kind.ports * (is_wide ? rows / 2 : 2 * rows + 4)));
+      batches_.push_back({k, centres_, static_cast<std::uint16_t>(count), is_wide});
+      centres_ += static_cast<Index>(count * kind.stars);
+      rest = rest.subspan(count);
+    }
+  }
+  tally_ = Tally(batches_.size());
+}
+
+void TileBatches::get_stars(std::size_t b, Stars &stars) const {
+  const Batch &batch = batches_[b];
+  const TileKind &kind = kinds_[batch.kind];
+  const auto each = static_cast<Index>(kind.stars);
+  stars.first_centre = batch.first_centre;
+  stars.centres = batch.tiles * each;
+  stars.legs.clear();
+  stars.braces.clear();
+  ports_.for_ports(b, [&](std::size_t at, Index slot) {
+    const std::size_t i = batch.is_wide ? at / lane_count : at;
+    const std::size_t lane = batch.is_wide ? at % lane_count : 0;
+    stars.legs.push_back({slot,
+                          i < kind.means
+                              ? static_cast<Index>(batch.first_centre + lane * each + kind.star[i])
+                              : no_index,
+                          kind.leg[i]});
+  });
+  for (Index first = batch.first_centre; first < batch.first_centre + stars.centres; first += each)
+    for (Index from = 0; from < each; ++from)
+      for (Index to = 0; to < each; ++to)
+        if (from != to)
+          stars.braces.push_back({first + from, first + to, kind.braces[packed(from, to)]});
+}
+
+template <typename T, typename Body>
+void TileBatches::as_ports(const Batch &batch, Lanes<T> *x, Lanes<T> *y, const Body &body) {
+  if (batch.is_wide)
+    body(x, y);
+  else
+    body(x->data(), y->data());
+}
+
+/// Potentials count from the first port's, and that port takes what current the others leave: so a
+/// constant costs no accuracy, and no current is lost.
+template <typename T>
+void TileBatches::multiply(const Batch &batch, Lanes<T> *x_lanes, Lanes<T> *y_lanes) const {
+  const TileKind &kind = kinds_[batch.kind];
+  as_ports(batch, x_lanes, y_lanes, [&]<typename V>(V *x, V *y) {
+    const V origin = x[0];
+    for (std::size_t i = 0; i < kind.means; ++i)
+      x[i] -= origin;
+    product(stiffness_of<T>(kind), kind.ports, kind.ports, x, y);
+    V rest = 0;
+    for (std::size_t i = 1; i < kind.means; ++i)
+      rest -= y[i];
+    y[0] = rest;
+  });
+}
+
+void TileBatches::start_residual(const double *u, double *r) const {
+  ports_.share_out([&](std::size_t begin, std::size_t end) {
+    std::vector<Doubles> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, r);
+    for (std::size_t b = begin; b < end; ++b) {
+      ports_.clear(b, r);
+      ports_.gather(b, u, x.data());
+      for (std::size_t row = 0; row < ports_.rows(b); ++row)
+        x[row] = 0 - x[row];
+      multiply(batches_[b], x.data(), y.data());
+      adder.add(b, y.data());
+    }
+    adder.finish();
+  });
+}
+
+Measure TileBatches::apply(const float *from, float *to) {
+  ports_.share_out([&](std::size_t begin, std::size_t end) {
+    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, to);
+    Floats largest = 0;
+    for (std::size_t b = begin; b < end; ++b) {
+      ports_.clear(b, to);
+      ports_.gather(b, from, x.data());
+      for (std::size_t row = 0; row < ports_.rows(b); ++row)
+        largest = larger(largest, x[row]);
+      multiply(batches_[b], x.data(), y.data());
+      tally_.set_energy(b, dot(x.data(), y.data(), ports_.rows(b)));
+      adder.add(b, y.data());
+    }
+    tally_.meet(largest_of(largest));
+    adder.finish();
+  });
+  return tally_.take();
+}
+
+Measure TileBatches::to_centres(const float *t, float *z, float *currents) {
+  ports_.share_out([&](std::size_t begin, std::size_t end) {
+    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, z);
+    for (std::size_t b = begin; b < end; ++b) {
+      const Batch &batch = batches_[b];
+      const TileKind &kind = kinds_[batch.kind];
+      ports_.clear(b, z);
+      ports_.gather(b, t, x.data());
+      as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
+        product(kind.response, kind.ports, kind.ports, from, to);
+        for (std::size_t star = 0; star < kind.stars; ++star) {
+          V total = column_product(kind.reach, kind.ports, kind.stars, star, from);
+          for (std::size_t lane = 0; lane < batch.tiles; ++lane)
+            currents[batch.first_centre + lane * kind.stars + star] = lane_of(total, lane);
+        }
+      });
+      tally_.set_energy(b, dot(x.data(), y.data(), ports_.rows(b)));
+      adder.add(b, y.data());
+    }
+    adder.finish();
+  });
+  return tally_.take();
+}
+
+void TileBatches::from_centres(const float *potentials, float *z) const {
+  ports_.share_out([&](std::size_t begin, std::size_t end) {
+    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, z);
+    for (std::size_t b = begin; b < end; ++b) {
+      const Batch &batch = batches_[b];
+      const TileKind &kind = kinds_[batch.kind];
+      as_ports(batch, x.data(), y.data(), [&]<typename V>(V *centre, V *to) {
+        for (std::size_t star = 0; star < kind.stars; ++star)
+          for (std::size_t lane = 0; lane < batch.tiles; ++lane)
+            lane_of(centre[star], lane) = potentials[batch.first_centre + lane * kind.stars + star];
+        product(kind.reach, kind.ports, kind.stars, centre, to);
+      });
+      adder.add(b, y.data(), batch.is_wide ? kind.inner : 0);
+    }
+    adder.finish();
+  });
+}
+
+void TileBatches::extend(const float *z, float *p) const {
+  ports_.share_out([&](std::size_t begin, std::size_t end) {
+    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, p);
+    for (std::size_t b = begin; b < end; ++b) {
+      const Batch &batch = batches_[b];
+      const TileKind &kind = kinds_[batch.kind];
+      if (kind.inner == 0)
+        continue;
+      ports_.gather(b, z, x.data());
+      as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
+        product(kind.extension, kind.inner, kind.ports, from, to);
+      });
+      adder.add(b, y.data(), 0, rows_of(batch, kind.inner));
+    }
+    adder.finish();
+  });
+}
+
+void TileBatches::fold(float *r) const {
+  ports_.share_out([&](std::size_t begin, std::size_t end) {
+    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, r);
+    for (std::size_t b = begin; b < end; ++b) {
+      const Batch &batch = batches_[b];
+      const TileKind &kind = kinds_[batch.kind];
+      if (kind.inner == 0)
+        continue;
+      ports_.gather(b, r, x.data(), rows_of(batch, kind.inner));
+      as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
+        product(kind.folding, kind.ports, kind.inner, from, to);
+      });
+      adder.add(b, y.data(), batch.is_wide ? kind.inner : 0);
+    }
+    adder.finish();
+  });
+}
+
+} // namespace emi::network
