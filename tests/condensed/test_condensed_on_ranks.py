@@ -31,6 +31,9 @@ subsection Time
   set Step = 0.02
   set End  = 2.5
 end
+subsection Solver
+  set Tolerance = 1e-4
+end
 subsection Probes
   set bath = u_e at 200, 68, 18
   set v    = v at 200, 68, 16
