@@ -55,6 +55,15 @@ emi_part(geometry
     helpers/helper.cc
     helpers/meanwhile.cc
     helpers/mesh_variant.cc
+    labels/carving.cc
+    labels/edits.cc
+    labels/fields.cc
+    labels/grading.cc
+    labels/live_mesh.cc
+    labels/review.cc
+    labels/smooth_mesh.cc
+    labels/thin_cleft.cc
+    labels/tidying.cc
     mesh/bath.cc
     mesh/conformity.cc
     mesh/local_nodes.cc

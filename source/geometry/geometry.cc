@@ -136,11 +136,12 @@ Geometry build_geometry(const GeometryArrays &arrays, const Section &root, Log &
       other.fail(fmt::format("The geometry is given as arrays, whose keys are in Geometry/{}. "
                              "Remove Geometry/{}.",
                              own, kind.name));
-  if (mesh == nullptr)
-    return builders::build_image(std::get<ImageArray>(arrays), section, log);
   const Value refinements = section[refinements_key];
   const auto times = static_cast<int>(refinements.integer());
-  return with_refined_mesh(build_mesh(*mesh, section, log), times, refinements.place(), log);
+  return with_refined_mesh(mesh != nullptr
+                               ? build_mesh(*mesh, section, log)
+                               : builders::build_image(std::get<ImageArray>(arrays), section, log),
+                           times, refinements.place(), log);
 }
 
 LevelSets build_level_sets(const Section &root, Log &log) {

@@ -5,6 +5,7 @@
 #include <emi/geometry/level_set.h>
 #include <emi/geometry/meanwhile.h>
 #include <emi/geometry/mesh_plan.h>
+#include <emi/geometry/meshed_image.h>
 #include <emi/simulator/problem_size.h>
 
 #include <fmt/core.h>
@@ -16,6 +17,8 @@ namespace {
 
 /// Empty where only building the geometry tells: a generator gives voxels or a mesh.
 std::optional<GeometryForm> known_form(const Section &root, const GeometrySource &source) {
+  if (is_meshed_image(root))
+    return GeometryForm::mesh;
   if (source.build)
     return source.form;
   if (has_level_set(root))

@@ -95,9 +95,9 @@ Settings rounder_morphology(const Case &given) {
 }
 
 std::string what_refining_keeps(const Case &given) {
-  if (given.has("Image"))
+  if (given.has("Image") && given["Geometry/Image/Elements"].is("voxels"))
     return "Smaller voxels keep the image's staircase, so its error is not in the estimate.";
-  if (given.has("Mesh") || given.has("Surfaces") || given.has("Morphology"))
+  if (given.has("Mesh") || given.has("Surfaces") || given.has("Morphology") || given.has("Image"))
     return "Smaller elements keep the membranes' facets, so the error of the shape is not in the "
            "estimate.";
   return "";
@@ -143,9 +143,7 @@ Settings wider_meshed_margin(const Case &given, const std::string &section, int 
 
 /// An image holds some of its bath, so the margin alone does not say how far the boundary is.
 /// Along an axis where cells reach the box, more bath would give them more membrane.
-Settings wider_image(const Case &given, int factor) {
-  const Geometry geometry = given.unrefined_geometry();
-  const auto &grid = std::get<VoxelGrid>(geometry.shape);
+Point gaps_around_cells(const VoxelGrid &grid) {
   std::array<std::size_t, 3> lowest = grid.size, highest{}; // Of the cells' voxels.
   for (std::size_t voxel = 0; voxel < grid.domain.size(); ++voxel)
     for (std::size_t a = 0, rest = voxel; a < 3 && grid.domain[voxel] != bath_domain;
@@ -153,14 +151,29 @@ Settings wider_image(const Case &given, int factor) {
       lowest[a] = std::min(lowest[a], rest % grid.size[a]);
       highest[a] = std::max(highest[a], rest % grid.size[a]);
     }
-  Point margin = given["Geometry/Image/Margin"].triple();
-  bool is_wider = false;
-  for (std::size_t a = 0; a < 3; ++a) {
-    const std::size_t gap = std::min(lowest[a], grid.size[a] - 1 - highest[a]);
-    margin[a] += (factor - 1) * static_cast<double>(gap) * grid.spacing[a];
-    is_wider = is_wider || gap > 0;
-  }
-  return is_wider ? Settings{setting("Geometry/Image/Margin", margin)} : Settings{};
+  Point gaps{};
+  for (std::size_t a = 0; a < 3; ++a)
+    gaps[a] = std::min(lowest[a], grid.size[a] - 1 - highest[a]) * grid.spacing[a];
+  return gaps;
+}
+
+Point gaps_around_cells(const TaggedMesh &mesh) {
+  const BoundingBox box = bounding_box(mesh.nodes);
+  Point gaps = box.high - box.low;
+  for (std::size_t e = 0; e < mesh.element_count(); ++e)
+    if (mesh.domain[e] != bath_domain)
+      for (const Index node : mesh.element(e))
+        for (std::size_t a = 0; a < 3; ++a)
+          gaps[a] = std::min(
+              {gaps[a], mesh.nodes[node][a] - box.low[a], box.high[a] - mesh.nodes[node][a]});
+  return gaps;
+}
+
+Settings wider_image(const Case &given, int factor) {
+  const Point gaps = std::visit([](const auto &shape) { return gaps_around_cells(shape); },
+                                given.unrefined_geometry().shape);
+  const Point margin = given["Geometry/Image/Margin"].triple() + (factor - 1.0) * gaps;
+  return gaps != Point{} ? Settings{setting("Geometry/Image/Margin", margin)} : Settings{};
 }
 
 /// Doubles the box by whole elements, so that the grid cuts the cells as it did.
