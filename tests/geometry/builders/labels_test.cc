@@ -3,6 +3,7 @@
 #include "builders/space.h"
 
 #include <emi/geometry/arrays.h>
+#include <emi/input/table.h>
 
 #include <omp.h>
 
@@ -294,6 +295,25 @@ TEST_F(Labels, ASpikeCrossesADiscButNotACleft) {
   const auto [first, second] = peaks("Cleft width=20 nm");
   EXPECT_GT(first, 20);
   EXPECT_LT(second, -60);
+}
+
+using LongLabels = Labels;
+
+TEST_F(LongLabels, NeuritesThatTouchDrawAWarningAndACleftUncouplesThem) {
+  const std::string file = source_path("tests/faults/answers/touching_labels/img.prm").string();
+  const std::string meshed = "Geometry/Image/" + tetrahedra;
+  const Outcome touching = run_emi({"check", file, "--set", meshed}, scratch.path());
+  EXPECT_NE(touching.err.find("Cells touch in"), std::string::npos) << touching.err;
+
+  const Outcome parted = run_emi({"run", file, "--set", meshed, "--set",
+                                  "Geometry/Image/Cleft width=10 nm", "--output", "out"},
+                                 scratch.path());
+  ASSERT_EQ(parted.status, 0) << parted.err;
+  EXPECT_EQ(parted.err.find("Cells touch in"), std::string::npos);
+  const Table cells = read_table(scratch.path() / "out/cells.csv");
+  const std::vector<double> peaks = cells.column("peak");
+  EXPECT_GT(peaks.at(0), 20);
+  EXPECT_EQ(std::ranges::count_if(peaks, [](double v) { return v < -60; }), 11);
 }
 #endif
 
