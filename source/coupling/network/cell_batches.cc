@@ -23,6 +23,16 @@ constexpr std::size_t most_small_rows = 48;
 /// Stands for an open circuit, at a closed disc and at a row or lane that is no port.
 constexpr double least_weight = 1e-14;
 
+/// Asks for what follows a batch's part of an array by a few batches, since the processor loses
+/// track of so many streams.
+template <typename T>
+void look_ahead(const Buffer<T> &array, std::size_t first, std::size_t count) {
+  constexpr std::size_t line = 64 / sizeof(T);
+  const std::size_t end = std::min(array.size(), first + 4 * count);
+  for (std::size_t k = first + 3 * count; k < end; k += line)
+    __builtin_prefetch(&array[k]);
+}
+
 /// A leg's resistance is that from its port to all ports, as it would be in a true star.
 std::vector<double> fit_legs(std::span<const double> stiffness, std::span<const double> resistance,
                              std::size_t n) {
@@ -275,6 +285,10 @@ Floats CellBatches::solve(std::size_t b, const StepProblem &problem,
   Doubles *a = scratch.matrix.data(), *x = scratch.outside.data(), *j = scratch.current.data();
   auto *inside = reinterpret_cast<Doubles *>(&potential[first]);
   std::copy_n(resistance, triangle(n), a);
+  look_ahead(conductance_, batch.first_pair, triangle(n - 1));
+  look_ahead(series_resistance_, batch.first_row, n);
+  look_ahead(potential, first, n * lane_count);
+  look_ahead(point_, first, n * lane_count);
 
   const auto membrane_points = static_cast<Index>(membrane_points_);
   Doubles largest = 0;
@@ -345,7 +359,10 @@ double CellBatches::add_residual(const StepProblem &problem, std::span<const Inj
 
 void CellBatches::conduct(std::size_t b, const Floats *x, Floats *y) const {
   const Floats *conductance = conductance_.data() + batches_[b].first_pair;
-  for (std::size_t i = 0, n = ports_.rows(b); i < n; ++i) {
+  const std::size_t n = ports_.rows(b);
+  look_ahead(conductance_, batches_[b].first_pair, triangle(n - 1));
+  look_ahead(series_resistance_, batches_[b].first_row, n);
+  for (std::size_t i = 0; i < n; ++i) {
     const Floats here = x[i];
     Floats own = 0;
     for (std::size_t k = 0; k < i; ++k) {
@@ -363,6 +380,7 @@ void CellBatches::follow(const float *change) {
     for (std::size_t b = begin; b < end; ++b) {
       const std::size_t first = batches_[b].first_row;
       ports_.gather(b, change, x.data());
+      look_ahead(potential, first * lane_count, ports_.rows(b) * lane_count);
       conduct(b, x.data(), y.data());
       auto *inside = reinterpret_cast<Doubles *>(&potential[first * lane_count]);
       for (std::size_t i = 0; i < ports_.rows(b); ++i)
@@ -403,6 +421,7 @@ Measure CellBatches::to_centres(const float *t, float *z, float *currents) {
     for (std::size_t b = begin; b < end; ++b) {
       ports_.clear(b, z);
       ports_.gather(b, t, x.data());
+      look_ahead(leg_, batches_[b].first_row, ports_.rows(b));
       Floats total = 0, energy = 0;
       for (std::size_t i = 0; i < ports_.rows(b); ++i) {
         const Floats current = leg_[batches_[b].first_row + i] * x[i];
@@ -424,6 +443,7 @@ void CellBatches::from_centres(const float *potentials, float *z) const {
     std::vector<Floats> y(ports_.most_rows());
     Ports::Adder adder(ports_, begin, z);
     for (std::size_t b = begin; b < end; ++b) {
+      look_ahead(leg_, batches_[b].first_row, ports_.rows(b));
       const Floats centre =
           Floats::load(potentials + first_centre_ + b * lane_count, first_lanes(lanes_of(b)));
       for (std::size_t i = 0; i < ports_.rows(b); ++i)

@@ -15,8 +15,7 @@ std::size_t fewest_in_batch(const TileKind &kind) {
   return std::clamp<std::size_t>(kind.ports / 4, 3, 12);
 }
 
-/// Rows of a product are found this many at a time.
-constexpr std::size_t block = 8;
+constexpr std::size_t block = Panels<float>::block;
 
 template <typename T>
 const Panels<T> &stiffness_of(const TileKind &kind) {
@@ -24,57 +23,6 @@ const Panels<T> &stiffness_of(const TileKind &kind) {
     return kind.singles;
   else
     return kind.doubles;
-}
-
-/// y = A x, for a tile in each lane.
-template <typename T>
-void product(const Panels<T> &a, std::size_t rows, std::size_t columns, const Lanes<T> *x,
-             Lanes<T> *y) {
-  for (std::size_t i = 0; i < rows; i += block) {
-    const Lanes<T> *panel = &a[i / lane_count * columns];
-    Lanes<T> sums[block] = {0, 0, 0, 0, 0, 0, 0, 0};
-    for (std::size_t j = 0; j < columns; ++j)
-#pragma GCC unroll 8
-      for (std::size_t k = 0; k < block; ++k)
-        sums[k] += panel[j][i % lane_count + k] * x[j];
-#pragma GCC unroll 8
-    for (std::size_t k = 0; k < block; ++k)
-      y[i + k] = sums[k];
-  }
-}
-
-/// The same for one tile.
-template <typename T>
-void product(const Panels<T> &a, std::size_t rows, std::size_t columns, const T *x, T *y) {
-  for (std::size_t i = 0; i < rows; i += lane_count) {
-    const Lanes<T> *panel = &a[i / lane_count * columns];
-    Lanes<T> even = 0, odd = 0;
-    std::size_t j = 0;
-    for (; j + 1 < columns; j += 2) {
-      even += x[j] * panel[j];
-      odd += x[j + 1] * panel[j + 1];
-    }
-    if (j < columns)
-      even += x[j] * panel[j];
-    (even + odd).store(y + i, all_lanes);
-  }
-}
-
-/// The product of x with a column of A, for a tile in each lane.
-Floats column_product(const Panels<float> &a, std::size_t rows, std::size_t columns, std::size_t j,
-                      const Floats *x) {
-  Floats total = 0;
-  for (std::size_t i = 0; i < rows; ++i)
-    total += a[i / lane_count * columns + j][i % lane_count] * x[i];
-  return total;
-}
-
-float column_product(const Panels<float> &a, std::size_t rows, std::size_t columns, std::size_t j,
-                     const float *x) {
-  Floats total = 0;
-  for (std::size_t i = 0; i < rows; i += lane_count)
-    total += a[i / lane_count * columns + j] * Floats::load(x + i, all_lanes);
-  return sum_of(total);
 }
 
 /// x · y over some rows of lanes.
@@ -155,14 +103,15 @@ TileBatches::TileBatches(std::initializer_list<const Tiles *> sets, std::vector<
     for (std::span rest = members[k]; !rest.empty() && kind.ports > 0;) {
       const bool is_wide = rest.size() >= fewest_in_batch(kind);
       const std::size_t count = is_wide ? std::min(rest.size(), lane_count) : 1;
-      const std::size_t rows = is_wide ? kind.ports : (kind.ports + lane_count - 1) / lane_count;
+      const Batch batch{k, centres_, static_cast<std::uint16_t>(count), is_wide};
+      const std::size_t rows = rows_of(batch, kind.ports);
       unknowns.assign(rows * lane_count, no_index);
       for (std::size_t lane = 0; lane < count; ++lane)
         for (std::size_t i = 0; i < kind.ports; ++i)
           unknowns[is_wide ? i * lane_count + lane : i] = rest[lane][kind.row[i]];
       ports_.add_batch(unknowns, slot_of,
                        static_cast<double>(kind.ports * (is_wide ? rows / 2 : 2 * rows + 4)));
-      batches_.push_back({k, centres_, static_cast<std::uint16_t>(count), is_wide});
+      batches_.push_back(batch);
       centres_ += static_cast<Index>(count * kind.stars);
       rest = rest.subspan(count);
     }
@@ -211,7 +160,7 @@ void TileBatches::multiply(const Batch &batch, Lanes<T> *x_lanes, Lanes<T> *y_la
     const V origin = x[0];
     for (std::size_t i = 0; i < kind.means; ++i)
       x[i] -= origin;
-    product(stiffness_of<T>(kind), kind.ports, kind.ports, x, y);
+    stiffness_of<T>(kind).multiply(x, y);
     V rest = 0;
     for (std::size_t i = 1; i < kind.means; ++i)
       rest -= y[i];
@@ -265,12 +214,11 @@ Measure TileBatches::to_centres(const float *t, float *z, float *currents) {
       ports_.clear(b, z);
       ports_.gather(b, t, x.data());
       as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
-        product(kind.response, kind.ports, kind.ports, from, to);
-        for (std::size_t star = 0; star < kind.stars; ++star) {
-          V total = column_product(kind.reach, kind.ports, kind.stars, star, from);
+        kind.collection.multiply(from, to);
+        for (std::size_t star = 0; star < kind.stars; ++star)
           for (std::size_t lane = 0; lane < batch.tiles; ++lane)
-            currents[batch.first_centre + lane * kind.stars + star] = lane_of(total, lane);
-        }
+            currents[batch.first_centre + lane * kind.stars + star] = lane_of(to[star], lane);
+        kind.response.multiply(from, to);
       });
       tally_.set_energy(b, dot(x.data(), y.data(), ports_.rows(b)));
       adder.add(b, y.data());
@@ -291,7 +239,7 @@ void TileBatches::from_centres(const float *potentials, float *z) const {
         for (std::size_t star = 0; star < kind.stars; ++star)
           for (std::size_t lane = 0; lane < batch.tiles; ++lane)
             lane_of(centre[star], lane) = potentials[batch.first_centre + lane * kind.stars + star];
-        product(kind.reach, kind.ports, kind.stars, centre, to);
+        kind.reach.multiply(centre, to);
       });
       adder.add(b, y.data(), batch.is_wide ? kind.inner : 0);
     }
@@ -309,9 +257,8 @@ void TileBatches::extend(const float *z, float *p) const {
       if (kind.inner == 0)
         continue;
       ports_.gather(b, z, x.data());
-      as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
-        product(kind.extension, kind.inner, kind.ports, from, to);
-      });
+      as_ports(batch, x.data(), y.data(),
+               [&]<typename V>(const V *from, V *to) { kind.extension.multiply(from, to); });
       adder.add(b, y.data(), 0, rows_of(batch, kind.inner));
     }
     adder.finish();
@@ -328,9 +275,8 @@ void TileBatches::fold(float *r) const {
       if (kind.inner == 0)
         continue;
       ports_.gather(b, r, x.data(), rows_of(batch, kind.inner));
-      as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
-        product(kind.folding, kind.ports, kind.inner, from, to);
-      });
+      as_ports(batch, x.data(), y.data(),
+               [&]<typename V>(const V *from, V *to) { kind.folding.multiply(from, to); });
       adder.add(b, y.data(), batch.is_wide ? kind.inner : 0);
     }
     adder.finish();

@@ -140,15 +140,6 @@ struct Split {
   std::vector<double> rest; ///< The resistances while all means are held at 0.
 };
 
-template <typename T, typename Entry>
-Panels<T> to_panels(std::size_t rows, std::size_t columns, const Entry &entry) {
-  Panels<T> panels((rows + lane_count - 1) / lane_count * columns, 0);
-  for (std::size_t i = 0; i < rows; ++i)
-    for (std::size_t j = 0; j < columns; ++j)
-      panels[i / lane_count * columns + j][i % lane_count] = static_cast<T>(entry(i, j));
-  return panels;
-}
-
 /// Tᵀ K T, where T adds each patch's mean to its moments. Row order[i] becomes row i.
 std::vector<double> in_moments(const SparseMatrix &matrix, std::span<const Index> mean_of,
                                std::span<const Index> order) {
@@ -240,10 +231,13 @@ void add_stars(TileKind &kind, std::span<const double> stiffness,
   }
   kind.leg.insert(kind.leg.end(), leg.begin(), leg.end());
 
-  kind.reach = to_panels<float>(n, kind.stars, [&](std::size_t i, std::size_t a) {
+  const auto reach = [&](std::size_t i, std::size_t a) {
     return i < inner ? 0 : kind.leg[i] * split.reach[a][i - inner];
-  });
-  kind.response = to_panels<float>(n, n, [&](std::size_t i, std::size_t j) {
+  };
+  kind.reach = Panels<float>(n, kind.stars, reach);
+  kind.collection =
+      Panels<float>(kind.stars, n, [&](std::size_t a, std::size_t i) { return reach(i, a); });
+  kind.response = Panels<float>(n, n, [&](std::size_t i, std::size_t j) {
     if (i < inner || j < inner)
       return i < inner && j < inner ? kind.leg[i] * interior.resistance[packed(i, j)] * kind.leg[j]
                                     : 0;
@@ -283,11 +277,11 @@ std::optional<TileKind> make_tile_kind(const SparseMatrix &matrix, std::span<con
   add_stars(kind, stiffness, *resistance, interior);
 
   const auto entry = [&](std::size_t i, std::size_t j) { return stiffness[packed(i, j)]; };
-  kind.singles = to_panels<float>(n, n, entry);
-  kind.doubles = to_panels<double>(n, n, entry);
-  kind.extension = to_panels<float>(
+  kind.singles = Panels<float>(n, n, entry);
+  kind.doubles = Panels<double>(n, n, entry);
+  kind.extension = Panels<float>(
       kind.inner, n, [&](std::size_t i, std::size_t j) { return interior.extension[i][j]; });
-  kind.folding = to_panels<float>(
+  kind.folding = Panels<float>(
       n, kind.inner, [&](std::size_t i, std::size_t j) { return interior.extension[j][i]; });
   return kind;
 }

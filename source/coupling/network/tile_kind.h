@@ -1,16 +1,12 @@
 #pragma once
 
-#include "lanes.h"
+#include "panels.h"
 
 #include <emi/linear/sparse_matrix.h>
 
 #include <optional>
 
 namespace emi::network {
-
-/// Entry (i, j) of a dense matrix is lane i % 16 of [i / 16 · columns + j].
-template <typename T>
-using Panels = std::vector<Lanes<T>>;
 
 /// A tile's matrix in the solver's unknowns, where a moment stands alone, without its patch's mean;
 /// and the stars that stand for it. The means come first, and of those the `inner` ones: ports on
@@ -24,8 +20,9 @@ struct TileKind {
   std::vector<float> leg;
   std::vector<Index> star;    ///< Of each port; no_index for a moment.
   std::vector<double> braces; ///< Between the centres, as in to_conductances().
-  /// For each centre in turn, the potentials that it gives the ports, times their legs.
-  Panels<float> reach;
+  /// For each centre in turn, the potentials that it gives the ports, times their legs; and the
+  /// transpose.
+  Panels<float> reach, collection;
   /// Takes the currents leg · t to the potentials that they add to those, times the legs.
   Panels<float> response;
   /// From all ports to what the others give the inner ones, and its transpose.
