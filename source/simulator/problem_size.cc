@@ -6,6 +6,7 @@
 #include <emi/geometry/lattice.h>
 #include <emi/parallel/shared_memory.h>
 #include <emi/tissue/distribution.h>
+#include <emi/tissue/network_bath.h>
 
 #include <fmt/core.h>
 #include <malloc.h>
@@ -105,6 +106,9 @@ ProblemSize size_of(const Tissue &tissue, const Method &method, const Section &r
   }
   if (entries > 0)
     size.row_entries = entries / size.distinct_unknowns;
+  if (const NetworkBath *network = network_of(tissue))
+    for (const SparseMatrix &kind : network->tiles.kinds)
+      size.tile_entries += static_cast<double>(kind.value.size());
   if (const Interface &interface = tissue.interface; interface.size() > 0)
     size.jump_terms =
         static_cast<double>(interface.inner.index.size() + interface.outer.index.size()) /

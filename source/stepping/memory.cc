@@ -60,6 +60,21 @@ double monolithic_bytes(const ProblemSize &size) {
          120 * unknowns + cached(inverse, size.run);
 }
 
+/// Equal cells and tiles share their matrices, which are kept as given and as the solver wants
+/// them.
+double condensed_bytes(const ProblemSize &size) {
+  const double state_bytes = size.run.adaptive_step ? 12 : 8;
+  const double network = 450 * size.cells +
+                         (100 + state_bytes * size.run.states) * size.membrane_nodes +
+                         120 * size.intracellular_unknowns + 200 * size.bath_unknowns +
+                         25 * size.distinct_unknowns * size.row_entries + 40 * size.tile_entries;
+  if (size.run.coupling.kind == CouplingSettings::Kind::accelerated)
+    return network;
+  // The others assemble the bath, whose rows are about twice as long as a cell's.
+  return network + 60 * size.row_entries * (size.intracellular_unknowns + 2 * size.bath_unknowns) +
+         cached(size.whole_factor_bytes, size.run);
+}
+
 double field_bytes(const ProblemSize &size) {
   const double unknowns = size.intracellular_unknowns + size.bath_unknowns;
   return size.run.writes_fields
@@ -82,8 +97,11 @@ RunNeeds read_run_needs(const Section &root, const Tissue *tissue) {
 
 double estimate_memory(const ProblemSize &size) {
   const bool is_whole = size.run.coupling.kind == CouplingSettings::Kind::monolithic;
-  const double tissue = membrane_bytes(size) + 50 * size.intracellular_unknowns +
-                        (is_whole ? monolithic_bytes(size) : split_bytes(size)) + field_bytes(size);
+  const double tissue =
+      field_bytes(size) + (size.is_condensed
+                               ? condensed_bytes(size)
+                               : membrane_bytes(size) + 50 * size.intracellular_unknowns +
+                                     (is_whole ? monolithic_bytes(size) : split_bytes(size)));
   constexpr double program_without_deal_ii = 25e6;
   if (!size.finite_elements)
     return program_without_deal_ii + tissue;

@@ -7,6 +7,7 @@
 #include <emi/base/hash.h>
 #include <emi/base/timer.h>
 #include <emi/experiment/gap_junctions.h>
+#include <emi/parallel/loops.h>
 #include <emi/tissue/adaptive_mesh.h>
 
 #include <fmt/core.h>
@@ -140,8 +141,11 @@ void Simulation::Parts::watch_range() {
   if (has_left_range || !schedule->is_adaptive() || !membranes.has_states())
     return;
   const std::span<const double> v = state.membrane(state.jump);
-  has_left_range = ranks_of(tissue).any(
-      std::ranges::any_of(v, [&](double value) { return std::abs(value) > widest_range; }));
+  const double beyond = sum_chunks(v.size(), [&](std::size_t begin, std::size_t end) {
+    return std::count_if(&v[begin], v.data() + end,
+                         [&](double value) { return std::abs(value) > widest_range; });
+  });
+  has_left_range = ranks_of(tissue).any(beyond > 0);
   if (has_left_range)
     log.warn(fmt::format("At t = {:g} ms, v is beyond {:g} mV on a part of the membrane. Few cell "
                          "models hold there, and the adaptive step may be several mV off. Check "

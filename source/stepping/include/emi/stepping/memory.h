@@ -28,6 +28,7 @@ struct ProblemSize {
   double jump_terms = 2;  ///< The unknowns that v at a node is made from, on average.
   bool finite_elements = false, has_forest = false;
   bool is_condensed = false; ///< Its unknowns are then ports, and its nodes patches.
+  double tile_entries = 0;   ///< Of one of its tiles of each kind, summed.
   bool has_currents = false; ///< As unknowns of its own, which are written as a field.
   /// Of the factor of the monolithic solve; 0 if that gets multigrid, or it is not yet known.
   double whole_factor_bytes = 0;
