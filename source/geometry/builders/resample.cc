@@ -4,6 +4,7 @@
 #include "shells.h"
 
 #include <emi/base/machine.h>
+#include <emi/base/status.h>
 #include <emi/parallel/loops.h>
 
 #include <fmt/core.h>
@@ -156,6 +157,8 @@ std::vector<Point> spread_points(const Shells &shells, const BoxTree &triangles,
 
   for (int sweep = 0; sweep < sweeps; ++sweep)
     for (Index t = 0; t < skin.triangles.size(); ++t) {
+      if (t % 1024 == 0)
+        report_status(fmt::format("spreading new nodes, sweep {} of {}", sweep + 1, sweeps));
       const auto [a, b, c] = skin.corners(skin.triangles[t]);
       const double mean = norm(area_vector({a, b, c})) / (2 * resampling.size * resampling.size);
       for (double due = mean + random.share(); due >= 1; --due) {

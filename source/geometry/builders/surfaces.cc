@@ -343,6 +343,9 @@ Geometry build_surfaces(const Section &geometry, Log &log) {
           ? "Use another Wrap distance."
           : fmt::format("Set an Element size, such as {:.2g}, or a Wrap distance, such as {:.2g}.",
                         0.7 * scene.size, 0.1 * scene.size);
+  // Gmsh would try for long to improve the elements on the slender triangles of a mended surface.
+  if (scene.is_repaired && !section[wrap_key].is_set())
+    filling.quality = 0.01;
   const std::string reason = reason_to_resample(scene, contacts, section);
   if (!reason.empty())
     announce_resampling(scene, reason, section, log);

@@ -20,8 +20,10 @@ struct Repairs {
 /// Removes repeated and degenerate triangles, and closes seams.
 void stitch(Skin &skin, Repairs &repairs);
 
-/// Removes each triangle that has a corner of its own and stands on an edge between two others.
-void trim_fins(Skin &skin, Repairs &repairs);
+/// Removes each open sheet that stands on the edges of a surface, if it has at most so many
+/// triangles and this share of that surface's area. One that is partly on either side of the
+/// surface would otherwise lead from the inside to the outside.
+void trim_fins(Skin &skin, std::size_t most_triangles, double share, Repairs &repairs);
 
 /// Closes each hole whose area is at most `share` of that of the surface around it.
 void close_holes(Skin &skin, double share, const std::string &file, Repairs &repairs);

@@ -195,20 +195,38 @@ void stitch(Skin &skin, Repairs &repairs) {
   }
 }
 
-void trim_fins(Skin &skin, Repairs &repairs) {
-  std::vector<std::array<std::size_t, 3>> sharers(skin.triangles.size());
-  for (const auto &sides : sides_by_edge(skin))
-    for (const Index side : sides)
-      sharers[side / 3][side % 3] = sides.size();
+void trim_fins(Skin &skin, std::size_t most_triangles, double share, Repairs &repairs) {
+  const std::vector<std::vector<Index>> edges = sides_by_edge(skin);
+  DisjointSets sheets(skin.triangles.size());
+  for (const auto &sides : edges)
+    if (sides.size() == 2)
+      sheets.unite(sides[0] / 3, sides[1] / 3);
+  struct Sheet {
+    std::size_t triangles = 0, open_edges = 0;
+    double area = 0;
+    Index foot = no_index; ///< A node at which it stands on others.
+  };
+  std::vector<Sheet> all(skin.triangles.size());
+  for (const auto &sides : edges)
+    for (const Index side : sides) {
+      Sheet &sheet = all[sheets.find(side / 3)];
+      sheet.open_edges += sides.size() == 1 ? 1 : 0;
+      sheet.foot = sides.size() > 2 ? ends_of(skin, side)[0] : sheet.foot;
+    }
+  for (std::size_t t = 0; t < all.size(); ++t) {
+    ++all[sheets.find(t)].triangles;
+    all[sheets.find(t)].area += area_of(skin.nodes, {&skin.triangles[t], 1});
+  }
+  const std::vector<double> around = areas_around(skin);
   std::vector<Triangle> kept;
-  for (std::size_t t = 0; t < sharers.size(); ++t)
-    if (std::ranges::count(sharers[t], 1) == 2 && std::ranges::max(sharers[t]) > 2) {
-      const Corners corners = skin.corners(skin.triangles[t]);
-      const auto foot = std::ranges::max_element(sharers[t]) - sharers[t].begin();
-      repairs.changes.push_back({corners[foot], -norm(area_vector(corners))});
-      ++repairs.flaps;
-    } else {
+  for (std::size_t t = 0; t < all.size(); ++t)
+    if (const Sheet &sheet = all[sheets.find(t)]; sheet.foot == no_index || sheet.open_edges < 2 ||
+                                                  sheet.triangles > most_triangles ||
+                                                  sheet.area > share * around[sheet.foot]) {
       kept.push_back(skin.triangles[t]);
+    } else if (sheets.find(t) == t) {
+      repairs.changes.push_back({skin.nodes[sheet.foot], -sheet.area});
+      ++repairs.flaps;
     }
   skin.triangles = std::move(kept);
 }

@@ -94,6 +94,28 @@ void warn_of_changes(const std::vector<Point> &nodes, const Walls &cells, const 
   }
 }
 
+/// Tells of two cells whose holes faced each other, as across a seam that is too wide to join.
+void warn_of_gaps(const std::vector<Point> &nodes, const Walls &cells,
+                  const std::vector<Change> &holes, const std::string &file, Log &log) {
+  const CellFinder nearest(nodes, cells);
+  std::vector<BoundingBox> boxes;
+  std::vector<Index> owners;
+  for (const Change &hole : holes) {
+    boxes.push_back(box_around(hole.place, std::sqrt(hole.area)));
+    owners.push_back(nearest(hole.place));
+  }
+  const BoxTree tree(boxes);
+  std::set<std::array<Index, 2>> pairs;
+  for (std::size_t h = 0; h < holes.size(); ++h)
+    tree.overlapping(boxes[h], [&](Index other) {
+      if (owners[h] < owners[other] && pairs.insert({owners[h], owners[other]}).second)
+        log.warn(fmt::format("{}: two surfaces had holes side by side at {}, and are now closed "
+                             "off from each other. If they are one cell, a Wrap distance over half "
+                             "their gap joins them.",
+                             file, position_text(holes[h].place)));
+    });
+}
+
 /// Tells of cells that were one connected surface in the file.
 void warn_of_splits(const Skin &surface, const Walls &cells, const std::string &file, Log &log) {
   const std::vector<Index> part = connected_parts(surface);
@@ -236,8 +258,11 @@ void add_mended_shells(Shells &shells, Skin surface, const std::string &file,
     return;
   Repairs repairs;
   tidy(surface, file, repairs);
-  trim_fins(surface, repairs);
+  trim_fins(surface, 1, largest_flap, repairs); // A larger sheet may be a wall with a hole.
   close_holes(surface, largest_hole, file, repairs);
+  const std::vector<Change> holes(
+      repairs.changes.end() - static_cast<std::ptrdiff_t>(repairs.holes), repairs.changes.end());
+  trim_fins(surface, few_triangles, largest_flap, repairs);
   auto [cells, loose] = find_chambers(surface);
   if (cells.empty())
     refuse_as_open(surface, file, advice);
@@ -249,6 +274,7 @@ void add_mended_shells(Shells &shells, Skin surface, const std::string &file,
   report_specks(surface.nodes, specks, file, log);
   warn_of_changes(surface.nodes, cells, repairs, file, log);
   warn_of_splits(surface, cells, file, log);
+  warn_of_gaps(surface.nodes, cells, holes, file, log);
   for (const auto &cell : cells)
     add_shells(shells, {surface.nodes, cell}, file);
 }

@@ -10,6 +10,17 @@
 namespace emi::builders {
 namespace {
 
+/// Welded. Of two triangles on the same nodes, both stay if they face opposite ways.
+Skin without_copies(Skin skin) {
+  weld(skin);
+  std::set<Triangle> distinct;
+  for (Triangle triangle : skin.triangles) {
+    std::ranges::rotate(triangle, std::ranges::min_element(triangle));
+    distinct.insert(triangle);
+  }
+  return {std::move(skin.nodes), {distinct.begin(), distinct.end()}};
+}
+
 /// Whether nearly every edge is passed as often one way as the other.
 bool is_oriented(const Skin &skin) {
   const std::vector<std::vector<Index>> edges = sides_by_edge(skin);
@@ -94,8 +105,7 @@ void compare_wrap(const Skin &wrap, const Walls &cells, const std::vector<Conten
 
 void add_wrapped_shells(Shells &shells, Skin surface, const std::string &file,
                         const Wrapping &wrapping, Log &log) {
-  Skin given = surface;
-  weld(given);
+  const Skin given = without_copies(surface);
   Repairs repairs;
   tidy(surface, file, repairs);
   const double given_area = area_of(surface.nodes, surface.triangles);

@@ -90,6 +90,14 @@ class Mending(Case):
         self.assert_logged(*(rf"cell{k}\.obj: {deed}\." for k, deed in enumerate(deeds.values())))
         self.assertNotIn("mending added", self.log)
 
+    def test_a_flap_that_is_half_inside_opens_no_way_in(self):
+        a, b, c = BALL.triangles[200]
+        outer, inner = len(BALL.nodes) + np.arange(2)
+        twisted = BALL.plus([1.1 * BALL.nodes[a], 0.9 * BALL.nodes[c]],
+                            [[a, b, outer], [b, outer, inner], [b, c, inner]])
+        np.testing.assert_allclose(self.run_surfaces([twisted]), measures(BALL), 1e-6)
+        self.assert_logged("removed 1 flap")
+
     def test_a_node_through_the_far_side_is_drawn_back(self):
         lens = shapes.Surface(BALL.nodes * [1, 1, 0.2], BALL.triangles)
         pierced = shapes.Surface(lens.nodes.copy(), lens.triangles)
@@ -106,6 +114,12 @@ class Mending(Case):
         self.assertEqual(len(self.run_surfaces([BALL.below(4.62) + speck])), 1)
         self.assert_logged(r"Warning: cell0\.obj: mending added [34]\.\d% .* at \(\S+ \S+ 4\.\d+\)",
                            r"Warning: cell0\.obj: left out 1 speck, .* at \(6")
+
+    def test_a_neck_with_a_wide_seam_gets_a_warning(self):
+        lower = BALL.below(4.8)
+        upper = shapes.Surface([0, 0, 10.2] - lower.nodes, lower.triangles)
+        self.assertEqual(len(self.run_surfaces([lower + upper])), 2)
+        self.assert_logged(r"Warning: cell0\.obj: two surfaces had holes side by side at \(")
 
     def test_an_open_cell_among_closed_ones_is_refused(self):
         self.run_surfaces([BALL + BALL.below(2).moved(100, 0, 0)], status=2)
