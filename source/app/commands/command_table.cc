@@ -111,7 +111,7 @@ std::vector<Command> command_table() {
                     {"FILE", &o.file, "The mesh"},
                     {"--tag-array NAME", &o.tag_array, "The array of tags, if there are several"},
                     {"--tag-file FILE", &o.tag_file, "DOLFIN's file of tags, if they are apart"},
-                    {"--length-unit UNIT", &o.length_unit, "The file's unit: nm, um, mm, cm or m"},
+                    {"--length-unit UNIT", &o.length_unit, "The file's unit, such as mm or '8 nm'"},
                     {"--json", &o.json, "As JSON"}};
               }),
       command("mesh build", "Writes the geometry of a .prm file as a tagged mesh",

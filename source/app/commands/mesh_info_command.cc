@@ -36,10 +36,9 @@ struct MeshInfo {
 };
 
 LengthUnit find_unit(const std::string &name) {
-  const auto *unit =
-      std::ranges::find(length_units, name == "µm" ? "um" : folded(name), &LengthUnit::name);
-  if (unit == std::end(length_units))
-    throw InputError({"--length-unit"}, in_quotes(name) + " is not one of nm, um, mm, cm and m.");
+  const std::optional<LengthUnit> unit = to_length_unit(name);
+  if (!unit)
+    throw InputError({"--length-unit"}, not_a_length_unit(name));
   return *unit;
 }
 
@@ -141,7 +140,7 @@ std::string geometry_section(const MeshInfo &info) {
       "end\n",
       path(info.file),
       info.tag_file.empty() ? "" : "    set Tag file           = " + path(info.tag_file) + "\n",
-      info.likely_unit.name, escaped(info.array), tag_list(info.bath_tags));
+      info.likely_unit.text(), escaped(info.array), tag_list(info.bath_tags));
 }
 
 Json to_json(const Spread &spread) {
@@ -157,8 +156,8 @@ Json to_json(const MeshInfo &info) {
             {"order", info.mesh.curved_nodes.empty() ? 1 : 2},
             {"elements", info.mesh.element_count()},
             {"nodes", info.mesh.nodes.size()},
-            {"length_unit", info.stated_unit ? Json(info.stated_unit->name) : Json()},
-            {"likely_length_unit", info.likely_unit.name},
+            {"length_unit", info.stated_unit ? Json(info.stated_unit->text()) : Json()},
+            {"likely_length_unit", info.likely_unit.text()},
             {"bounding_box", {{"min", box.low}, {"max", box.high}}},
             {"tag_array", info.array.empty() ? Json() : Json(info.array)},
             {"extracellular_tag", info.tag(info.outermost)},
@@ -224,7 +223,7 @@ void print_overview(const MeshInfo &info) {
   row("Mesh", fmt::format("{}D, {} {}{}, {} nodes", mesh.dimension(), mesh.element_count(),
                           mesh.curved_nodes.empty() ? "" : "second-order ", plural_name(mesh.type),
                           mesh.nodes.size()));
-  row("Lengths", info.stated_unit ? fmt::format("in um, from {}", info.stated_unit->name)
+  row("Lengths", info.stated_unit ? fmt::format("in um, from {}", info.stated_unit->text())
                                   : "as in the file; --length-unit converts them to um");
   row("Bounding box", join(sides));
   row("Element size", spread(info.summary.size));

@@ -87,7 +87,7 @@ struct SurfaceFile {
 
 std::vector<SurfaceFile> read_files(const Section &section) {
   std::vector<SurfaceFile> files;
-  const double scale = length_units[section[length_unit_key].choice()].micrometres;
+  const double scale = length_unit(section[length_unit_key]).micrometres;
   const auto add = [&](const std::filesystem::path &file, const Key &key, Index domain) {
     files.push_back({file.string(), read_surface(file, section[key].place()), domain});
     for (Point &node : files.back().surface.nodes)

@@ -6,6 +6,7 @@
 #include "side_files.h"
 
 #include <emi/base/text.h>
+#include <emi/base/units.h>
 #include <emi/geometry/topology.h>
 
 #include <fmt/core.h>
@@ -51,7 +52,7 @@ std::string other_route(const std::string &extension) {
     return std::ranges::count(list, extension) > 0;
   };
   return is_one_of({".stl", ".ply", ".obj", ".off"}) ? "Give it to Geometry/Surfaces."
-         : is_one_of({".swc"})                       ? "Give it to Geometry/Morphology."
+         : is_one_of({".swc", ".asc"})               ? "Give it to Geometry/Morphology."
          : is_one_of({".tif", ".tiff", ".nrrd", ".vti", ".npy"})
              ? "Give it to Geometry/Image."
              : "Convert it, for instance with meshio.";
@@ -73,7 +74,7 @@ std::optional<double> typical_cell_size(const TaggedMesh &mesh) {
 MendOptions mend_options(const Section &section, const std::string &source) {
   const Value array = section[array_key], bath = section[bath_key];
   return {.place = {source},
-          .scale = length_units[section[length_unit_key].choice()].micrometres,
+          .scale = length_unit(section[length_unit_key]).micrometres,
           .tag_array = array.is_set() ? array.text() : "",
           .bath_tags = bath.is_set() ? std::optional(bath.tags()) : std::nullopt,
           .split_tags = section[split_key].boolean(),
@@ -127,6 +128,35 @@ RawMesh read_mesh_file(const std::filesystem::path &file, const Place &named_at,
                                   "leave it out.");
 }
 
+std::string LengthUnit::text() const {
+  return name.empty() ? fmt::format("{} um", micrometres) : std::string(name);
+}
+
+std::optional<LengthUnit> to_length_unit(std::string_view text) {
+  const std::string word = folded(text);
+  if (const auto *named = std::ranges::find(length_units, word, &LengthUnit::name);
+      named != std::end(length_units))
+    return *named;
+  const Quantity length = to_quantity(text).value_or(Quantity{1, trim(text)});
+  const double micrometres = length.unit.empty() ? 0 : convert(length, "um").value_or(0);
+  if (micrometres < 1e-6 || micrometres > 1e6)
+    return std::nullopt;
+  const auto *same = std::ranges::find(length_units, micrometres, &LengthUnit::micrometres);
+  return same != std::end(length_units) ? *same : LengthUnit{"", micrometres};
+}
+
+std::string not_a_length_unit(std::string_view text) {
+  return in_quotes(text) + " is not one of nm, um, mm, cm and m, nor a length with its unit, such "
+                           "as 8 nm or 0.5 um, from 0.001 nm to 1 m.";
+}
+
+LengthUnit length_unit(const Value &value) {
+  const std::optional<LengthUnit> unit = to_length_unit(value.text());
+  if (!unit)
+    value.fail(not_a_length_unit(value.text()));
+  return *unit;
+}
+
 LengthUnit check_length_unit(const TaggedMesh &mesh, LengthUnit unit, Log &log) {
   // In µm: from a piece of a thin neurite to a large oocyte, with a soma or myocyte between.
   constexpr double smallest = 0.1, usual = 15, largest = 500;
@@ -141,7 +171,7 @@ LengthUnit check_length_unit(const TaggedMesh &mesh, LengthUnit unit, Log &log) 
   });
   log.warn(fmt::format("With 'Length unit = {}' a typical cell measures {:.3g} um, which is "
                        "implausibly {}. {}",
-                       unit.name, size, size < smallest ? "small" : "large",
+                       unit.text(), size, size < smallest ? "small" : "large",
                        likely.name == unit.name
                            ? "Check the mesh's coordinates."
                            : fmt::format("The likely unit is {}, which makes that {:.3g} um.",
@@ -153,7 +183,7 @@ LengthUnit length_unit(const Section &section, const std::string &name, Log &log
   const Value value = section[length_unit_key];
   if (!value.is_set())
     log.info(guess("The coordinates are in um.", name + "/Length unit"));
-  return length_units[value.choice()];
+  return length_unit(value);
 }
 
 void declare_mesh(Schema &geometry) {
