@@ -20,7 +20,10 @@ emi_part(geometry_core
 emi_part(geometry
   SOURCES
     geometry.cc
+    builders/asc.cc
+    builders/cable_match.cc
     builders/enclosure.cc
+    builders/first_mesher.cc
     builders/generators.cc
     builders/grids.cc
     builders/image.cc
@@ -33,6 +36,7 @@ emi_part(geometry
     builders/npy.cc
     builders/nrrd.cc
     builders/resample.cc
+    builders/rings.cc
     builders/shells.cc
     builders/skeleton.cc
     builders/skin.cc
@@ -41,6 +45,7 @@ emi_part(geometry
     builders/swc.cc
     builders/tiff_file.cc
     builders/tiff_stack.cc
+    builders/tracing.cc
     builders/vti.cc
     builders/wrap.cc
     formats/dolfin.cc

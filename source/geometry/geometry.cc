@@ -43,7 +43,7 @@ const Kind &chosen_kind(const Section &geometry) {
   for (const Kind &kind : kinds) {
     names.emplace_back(kind.name);
     const Section section = geometry.subsection(kind.name);
-    if (!section.is_present())
+    if (!section.is_present() && geometry.named_subsections(kind.name).empty())
       continue;
     if (chosen)
       section.fail(

@@ -1,5 +1,6 @@
 #include "tissue_identity.h"
 
+#include <emi/geometry/area_factor.h>
 #include <emi/parallel/digest.h>
 #include <emi/stepping/simulation.h>
 #include <emi/tissue/distribution.h>
@@ -28,7 +29,7 @@ std::string identity(const Tissue &tissue) {
                      counts.intracellular_unknowns + counts.bath_unknowns, digest);
 }
 
-void require_identity(Archive &archive, const std::string &own) try {
+void require_identity(Archive &archive, const std::string &own, bool is_remeshed) try {
   archive.require("geometry", own, "It is from another geometry or method.");
 } catch (const InputError &refusal) {
   const auto counts = [](const std::string &text) {
@@ -46,7 +47,8 @@ void require_identity(Archive &archive, const std::string &own) try {
   if (!archive.contains("inputs") && theirs[0] == ours[0] && theirs[2] > std::max(ours[2], 15e3))
     throw SimilarTissue(refusal);
   // Other tetrahedra between the same surfaces may have far more unknowns, or fewer.
-  if (theirs[0] == ours[0] && (theirs[1] == ours[1] || std::abs(theirs[2] / ours[2] - 1) < 0.1))
+  if (theirs[0] == ours[0] &&
+      (is_remeshed || theirs[1] == ours[1] || std::abs(theirs[2] / ours[2] - 1) < 0.1))
     throw SimilarTissue(refusal);
   throw;
 }
@@ -54,7 +56,10 @@ void require_identity(Archive &archive, const std::string &own) try {
 } // namespace
 
 void require_tissue(Archive &archive, const Tissue &tissue) {
-  require_identity(archive, identity(tissue));
+  // Release 0.1.0 gave a morphology no such field, and may have given it far fewer nodes.
+  const bool is_remeshed =
+      std::ranges::count(tissue.interface.fields, area_factor_field, &NamedField::name) > 0;
+  require_identity(archive, identity(tissue), is_remeshed);
 }
 
 } // namespace emi

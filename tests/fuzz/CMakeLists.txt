@@ -32,7 +32,7 @@ sources(geometry geometry/mesh/conformity geometry/mesh/elements geometry/mesh/m
   geometry/formats/text_formats geometry/formats/without_libraries geometry/formats/xdmf
   geometry/formats/xml_file
   geometry/builders/label_image geometry/builders/space geometry/builders/surface_files
-  geometry/builders/swc)
+  geometry/builders/asc geometry/builders/swc geometry/builders/tracing)
 sources(output output/checkpoint/checkpoint_file output/file output/vtu/vtu_reader)
 
 foreach(part input membrane geometry output)

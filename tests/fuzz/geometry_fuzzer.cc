@@ -42,6 +42,10 @@ Targets targets() {
     Log log;
     read_swc(write_file("a.swc", bytes), {.drops_fragments = true}, log);
   };
+  all["asc"] = [](std::string_view bytes) {
+    Log log;
+    read_asc(write_file("a.asc", bytes), {.drops_fragments = true}, log);
+  };
   all["npy"] = [](std::string_view bytes) { read_npy(write_file("a.npy", bytes), {}, true); };
   all["nrrd"] = [](std::string_view bytes) {
     if (bytes.substr(0, bytes.find("\n\n")).find('/') == bytes.npos) // Likewise its data file.

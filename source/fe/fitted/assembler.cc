@@ -5,6 +5,7 @@
 #include "interface_points.h"
 
 #include <emi/base/machine.h>
+#include <emi/geometry/area_factor.h>
 #include <emi/parallel/loops.h>
 #include <emi/tissue/domain_assembler.h>
 
@@ -158,6 +159,20 @@ BathParts bath_parts(const Element &element, const Conductor &bath,
   return parts;
 }
 
+void apply_area_factor(Interface &interface, const Place &place) {
+  const auto field = std::ranges::find(interface.fields, area_factor_field, &NamedField::name);
+  if (field == interface.fields.end())
+    return;
+  if (!std::ranges::all_of(field->values, [](double factor) { return factor > 0; }))
+    throw InputError(place, "the mesh's field area_factor multiplies the membrane's area, and so "
+                            "must be above 0 there. Correct or rename it.");
+  for (std::size_t p = 0; p < interface.size(); ++p)
+    interface.area[p] *= field->values[p];
+  for (Interface::TaggedSurface &surface : interface.surfaces)
+    for (std::size_t k = 0; k < surface.points.size(); ++k)
+      surface.area[k] *= field->values[surface.points[k]];
+}
+
 TissueParts assemble_domains(DividedMesh divided, const Medium &medium,
                              const ElementSettings &settings, const Place &place,
                              std::vector<std::vector<Site>> *sites, bool is_whole) {
@@ -193,6 +208,7 @@ TissueParts assemble_domains(DividedMesh divided, const Medium &medium,
                                ? lump_interface(divided, conductors)
                                : place_interface_points(divided, conductors, rule);
   parts.tissue.interface = std::move(points.interface);
+  apply_area_factor(parts.tissue.interface, place);
   divided.mesh = {}; // Before a large bath, whose assembly takes the most memory.
   if (!order_bath)
     parts.bath = bath_parts(*element, bath, divided.fixed, rule.sites);

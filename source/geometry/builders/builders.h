@@ -12,6 +12,8 @@ Geometry build_surfaces(const Section &geometry, Log &log);
 
 void declare_morphology(Schema &geometry);
 Geometry build_morphology(const Section &geometry, Log &log);
+/// Whether the file that holds its keys asks for the mesh of release 0.1.0, though no key does.
+bool implies_plain_morphology(const Section &geometry);
 
 void declare_image(Schema &geometry);
 Geometry build_image(const Section &geometry, Log &log);

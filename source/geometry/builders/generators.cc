@@ -1,16 +1,13 @@
 #include "builders.h"
+#include "first_mesher.h"
 #include "grids.h"
 #include "origin.h"
 #include "tiles/layout.h"
 
 #include <emi/base/machine.h>
-#include <emi/geometry/mesh_variant.h>
 #include <emi/input/idle_keys.h>
 
 #include <fmt/core.h>
-
-#include <cstdlib>
-#include <fstream>
 
 namespace emi::builders {
 namespace {
@@ -92,27 +89,8 @@ MeshPlan plan_of(Drawing drawing, ElementType type) {
           place};
 }
 
-/// Value::is_set() would turn the default into a comment in parameters.prm.
-bool names_no_mesher(const Section &kind) {
-  return kind[mesher_key].place().text() == kind.place().text();
-}
-
-bool is_record_without_mesher(const Section &kind) {
-  const std::filesystem::path file = kind[elements_key].place().file;
-  std::string line;
-  if (std::error_code unknown; names_no_mesher(kind) && is_regular_file(file, unknown))
-    std::getline(std::ifstream(file), line);
-  return line.starts_with("# Every value that the run used.");
-}
-
-/// Release 0.1.0 had no Mesher but Gmsh, so its checkpoints need that, and so does a parameters.prm
-/// without the key. The default is then left unread, and this run's parameters.prm lacks it too.
 bool is_meshed_by_gmsh(const Section &kind) {
-  const char *path = std::getenv("EMI_MESH_AS");
-  const bool is_variant = !MeshVariant::use().empty() || (path != nullptr && *path != '\0');
-  if ((is_variant && names_no_mesher(kind)) || is_record_without_mesher(kind))
-    return true;
-  return kind[mesher_key].is("gmsh") || is_variant;
+  return needs_first_mesher(kind, mesher_key, elements_key);
 }
 
 Geometry finish(Drawing drawing, const Section &geometry) {
@@ -438,8 +416,8 @@ Geometry build_tubules(const Section &geometry, Log &log) {
 }
 
 bool implies_gmsh(const Section &geometry) {
-  return is_record_without_mesher(geometry.subsection(bricks::name)) ||
-         is_record_without_mesher(geometry.subsection(tubules::name));
+  return is_record_without_mesher(geometry.subsection(bricks::name), mesher_key, elements_key) ||
+         is_record_without_mesher(geometry.subsection(tubules::name), mesher_key, elements_key);
 }
 
 std::optional<MeshPlan> plan_generator(const Section &geometry, Log &log) {

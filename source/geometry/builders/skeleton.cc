@@ -1,6 +1,7 @@
 #include "skeleton.h"
 
 #include <emi/base/machine.h>
+#include <emi/base/status.h>
 
 #include <fmt/core.h>
 
@@ -184,9 +185,16 @@ Skeleton subdivided(const Skeleton &skeleton, const std::vector<Index> &parts) {
   std::vector<Index> position(skeleton.stations.size());
   for (Index s = 1; s < skeleton.stations.size(); ++s) {
     position[s] = position[skeleton.stations[s].parent];
+    const double first = skeleton.start_radius(s), last = skeleton.stations[s].radius;
+    double before = first;
     for (Index part = 1; part <= parts[s]; ++part) {
-      result.stations.push_back(along(skeleton, s, 1.0 * part / parts[s]));
-      result.stations.back().parent = position[s];
+      Station &made = result.stations.emplace_back(along(skeleton, s, 1.0 * part / parts[s]));
+      made.parent = position[s];
+      made.is_cylinder &= part == 1;
+      made.area *= (before + made.radius) / (first + last) / parts[s];
+      made.resistance *= first * last / (before * made.radius) / parts[s];
+      made.own_area *= part == parts[s] ? 1 : 0;
+      before = made.radius;
       position[s] = static_cast<Index>(result.stations.size() - 1);
     }
   }
@@ -194,18 +202,25 @@ Skeleton subdivided(const Skeleton &skeleton, const std::vector<Index> &parts) {
 }
 
 Skeleton resampled(const Skeleton &skeleton, double longest) {
+  return shortened(thinned(skeleton), longest);
+}
+
+Skeleton shortened(const Skeleton &skeleton, double longest) {
   constexpr double bytes_per_station = 50e3; // Its share of the finished mesh, at Gmsh's peak.
-  const Skeleton thin = thinned(skeleton);
-  std::vector<Index> parts(thin.stations.size(), 1);
+  std::vector<Index> parts(skeleton.stations.size(), 1);
   double total = 0;
-  for (Index s = 1; s < thin.stations.size(); ++s)
-    if (!thin.is_soma(thin.stations[s].parent)) {
-      const double count = std::max(1.0, std::ceil(slenderness(thin, s) / longest));
+  for (Index s = 1; s < skeleton.stations.size(); ++s)
+    if (!skeleton.is_soma(skeleton.stations[s].parent)) {
+      const double count = std::max(1.0, std::ceil(slenderness(skeleton, s) / longest));
       parts[s] = static_cast<Index>(std::min(count, 1e9));
       total += count;
     }
-  require_memory(total * bytes_per_station, "A mesh of branches so long and thin", {skeleton.file});
-  return subdivided(thin, parts);
+  require_memory(total * bytes_per_station,
+                 fmt::format("A mesh of branches so long and thin, with {:.3g} rings (raise "
+                             "Minimum radius or Element length, or check the Length unit),",
+                             total),
+                 {skeleton.file});
+  return subdivided(skeleton, parts);
 }
 
 void separate_branches(Skeleton &skeleton, Log &log) {
@@ -214,6 +229,7 @@ void separate_branches(Skeleton &skeleton, Log &log) {
   const auto is_inside_soma = [&](Index s) { return skeleton.is_soma(before[s].parent); };
   bool has_moved = true;
   for (int sweep = 0; sweep < most_sweeps && has_moved; ++sweep) {
+    report_status("moving branches apart");
     has_moved = false;
     const std::vector<BoundingBox> boxes = tube_boxes(skeleton, berth);
     const BoxTree tree(boxes);
@@ -235,6 +251,28 @@ void separate_branches(Skeleton &skeleton, Log &log) {
     log.info(fmt::format("Moved {} points of branches that touch or cross, so that no current "
                          "passes between them; the furthest by {:.2g} um, at {}",
                          moved, furthest.first, skeleton.place(furthest.second).text()));
+}
+
+std::optional<std::array<Station, 2>> find_contact(const Skeleton &one, const Skeleton &other) {
+  // A ring's corners lie outside its circle, most of all at a bend. A soma's hardly do.
+  constexpr double ring_bulge = 1.4, soma_bulge = 1.03;
+  const BoxTree tree(tube_boxes(other, ring_bulge));
+  std::optional<std::array<Station, 2>> contact;
+  double deepest = 0;
+  for (Index s = 0; s < one.stations.size(); ++s)
+    tree.overlapping(Tubes::box(one, s, ring_bulge), [&](Index t) {
+      const auto shares = nearest_shares(along(one, s, 0).at, one.stations[s].at,
+                                         along(other, t, 0).at, other.stations[t].at);
+      const Station a = along(one, s, shares[0]), b = along(other, t, shares[1]);
+      const double depth = (one.is_soma(s) ? soma_bulge : ring_bulge) * a.radius +
+                           (other.is_soma(t) ? soma_bulge : ring_bulge) * b.radius -
+                           norm(a.at - b.at);
+      if (depth > deepest) {
+        deepest = depth;
+        contact = {a, b};
+      }
+    });
+  return contact;
 }
 
 } // namespace emi::builders

@@ -4,7 +4,6 @@
 
 #include <fmt/core.h>
 
-#include <numbers>
 #include <sstream>
 #include <unordered_map>
 
@@ -21,6 +20,7 @@ Sample parse_sample(std::string text, const Place &place, double scale) {
                                                     "z",  "radius", "parent"};
   // Some programs separate by commas; a spreadsheet that writes decimal commas does not.
   const bool has_other_separators = text.find_first_of(";\t") != std::string::npos;
+  const bool has_commas = !has_other_separators && text.find(',') != std::string::npos;
   std::ranges::replace(text, has_other_separators ? ';' : ',', ' ');
   std::istringstream words(text);
   std::array<double, 7> values{};
@@ -31,7 +31,8 @@ Sample parse_sample(std::string text, const Place &place, double scale) {
                                           "type, x, y, z, radius, parent. Complete it, or start "
                                           "it with # if it is a comment.",
                                           c));
-    const auto value = to_number(word);
+    const bool lacks_radius = c == 5 && (folded(word) == "na" || folded(word) == "nan");
+    const auto value = lacks_radius ? 0.0 : to_number(word);
     const bool is_whole = c < 2 || c == 6;
     const double largest = c == 1 ? 1e9 : is_whole ? 1e15 : 1e8 / scale;
     if (!value || std::abs(*value) > largest || (is_whole && *value != std::floor(*value)))
@@ -41,8 +42,8 @@ Sample parse_sample(std::string text, const Place &place, double scale) {
                                    columns[c], word, is_whole ? "whole " : "", largest));
     values[c] = *value;
   }
-  if (std::string more; words >> more && text.find('.') == std::string::npos &&
-                        !has_other_separators && more.find_first_not_of("-0123456789") == more.npos)
+  if (std::string more; words >> more && text.find('.') == std::string::npos && has_commas &&
+                        more.find_first_not_of("-0123456789") == more.npos)
     throw InputError(place, "this line has more than 7 whole numbers, as if it held decimal "
                             "commas. Write decimal points, and 7 columns.");
   return {{.at = scale * Point{values[2], values[3], values[4]},
@@ -53,7 +54,8 @@ Sample parse_sample(std::string text, const Place &place, double scale) {
           static_cast<Tag>(values[6])};
 }
 
-std::vector<Sample> parse_samples(const std::filesystem::path &file, const SwcOptions &options) {
+std::vector<Sample> parse_samples(const std::filesystem::path &file,
+                                  const TracingOptions &options) {
   std::istringstream lines(read_text(file, options.named_at));
   std::vector<Sample> samples;
   Place place{file.string()};
@@ -101,140 +103,13 @@ void refuse_cycles(const std::vector<Sample> &samples, const std::string &file) 
   }
 }
 
-/// The first soma point if there is one, or else the first root.
-Index choose_root(const std::vector<Sample> &samples) {
-  auto root = std::ranges::find(samples, soma_type, &Station::type);
-  if (root == samples.end())
-    root = std::ranges::find(samples, no_index, &Station::parent);
-  return static_cast<Index>(root - samples.begin());
-}
-
-/// The tree that holds the root, with the parents turned towards it.
-std::vector<Station> rooted_tree(const std::vector<Sample> &samples, const std::string &file,
-                                 bool drops_fragments, Log &log) {
-  std::vector<std::vector<Index>> adjacent(samples.size());
-  for (Index s = 0; s < samples.size(); ++s)
-    if (samples[s].parent != no_index) {
-      adjacent[s].push_back(samples[s].parent);
-      adjacent[samples[s].parent].push_back(s);
-    }
-  std::vector<Station> tree;
-  std::vector<bool> is_reached(samples.size());
-  std::vector<std::pair<Index, Index>> pending{{choose_root(samples), no_index}};
-  while (!pending.empty()) {
-    const auto [s, parent] = pending.back();
-    pending.pop_back();
-    is_reached[s] = true;
-    for (const Index next : adjacent[s])
-      if (!is_reached[next])
-        pending.emplace_back(next, static_cast<Index>(tree.size()));
-    tree.push_back(samples[s]);
-    tree.back().parent = parent;
-  }
-  if (const std::size_t loose = samples.size() - tree.size(); loose > 0) {
-    const Place first{
-        file,
-        samples[std::find(is_reached.begin(), is_reached.end(), false) - is_reached.begin()].line};
-    if (!drops_fragments)
-      throw InputError(first, fmt::format("{} points, from this one on, are not joined to the cell "
-                                          "that starts on line {}. Give their root a parent, or "
-                                          "set Drop fragments = true.",
-                                          loose, tree[0].line));
-    log.warn(
-        fmt::format("{}: left out {} points that are not joined to the cell", first.text(), loose));
-  }
-  return tree;
-}
-
-/// A soma of several points is an outline, if it curls, or else a row of frusta. NeuroMorpho's
-/// three points are two cylinders, whose area is that of the ball with their radius.
-Station soma_ball(const std::vector<Station> &tree, const std::vector<Index> &soma, Log &log) {
-  Station ball = tree[0];
-  if (soma.size() == 1)
-    return ball;
-  double path = 0, area = 0, reach = 0, mean_reach = 0;
-  ball.at = {};
-  for (const Index s : soma)
-    ball.at = ball.at + 1.0 / soma.size() * tree[s].at;
-  for (const Index s : soma) {
-    const Station &own = tree[s], &parent = tree[s == 0 ? 0 : own.parent];
-    const double length = norm(own.at - parent.at);
-    path += length;
-    area += std::numbers::pi * (own.radius + parent.radius) *
-            std::hypot(length, own.radius - parent.radius);
-    reach = std::max(reach, norm(own.at - ball.at));
-    mean_reach += norm(own.at - ball.at) / soma.size();
-  }
-  const bool is_outline = path > 3.2 * reach && mean_reach > ball.radius;
-  if (path > 0)
-    ball.radius = is_outline ? mean_reach : std::sqrt(area / (4 * std::numbers::pi));
-  log.info(fmt::format("The soma's {} points became a ball of radius {:.4g} um, {}", soma.size(),
-                       ball.radius,
-                       is_outline ? "the mean of their outline" : "with the area of their frusta"));
-  return ball;
-}
-
-/// Replaces the soma's points, and the first points of branches that lie inside it, by one ball.
-std::vector<Station> with_ball(const std::vector<Station> &tree, Log &log) {
-  std::vector<Index> soma{0}, position(tree.size(), no_index);
-  position[0] = 0;
-  for (Index s = 1; s < tree.size(); ++s)
-    if (tree[s].type == soma_type && position[tree[s].parent] == 0) {
-      position[s] = 0;
-      soma.push_back(s);
-    }
-  std::vector<Station> stations{soma_ball(tree, soma, log)};
-  for (Index s = 1; s < tree.size(); ++s) {
-    const Index parent = position[tree[s].parent];
-    if (position[s] == 0 ||
-        (parent == 0 && norm(tree[s].at - stations[0].at) <= stations[0].radius)) {
-      position[s] = 0;
-      continue;
-    }
-    position[s] = static_cast<Index>(stations.size());
-    stations.push_back(tree[s]);
-    stations.back().parent = parent;
-  }
-  return stations;
-}
-
-void check_radii(Skeleton &skeleton, double minimum, Log &log) {
-  std::size_t raised = 0;
-  for (Station &station : skeleton.stations) {
-    if (station.radius < 0 || std::max(station.radius, minimum) < 1e-3)
-      throw InputError({skeleton.file, station.line},
-                       fmt::format("the radius is {:g} um, but must be at least 0.001. Correct it "
-                                   "or the Length unit; Minimum radius replaces radii of 0.",
-                                   station.radius));
-    raised += station.radius < minimum;
-    station.radius = std::max(station.radius, minimum);
-  }
-  if (raised > 0)
-    log.info(fmt::format("Raised {} radii to the minimum, {:g} um", raised, minimum));
-}
-
 } // namespace
 
-Skeleton read_swc(const std::filesystem::path &file, const SwcOptions &options, Log &log) {
-  Skeleton skeleton{.file = file.string()};
+Skeleton read_swc(const std::filesystem::path &file, const TracingOptions &options, Log &log) {
   std::vector<Sample> samples = parse_samples(file, options);
-  link(samples, skeleton.file);
-  refuse_cycles(samples, skeleton.file);
-  auto &stations = skeleton.stations;
-  stations = rooted_tree(samples, skeleton.file, options.drops_fragments, log);
-  skeleton.has_soma = stations[0].type == soma_type;
-  if (skeleton.has_soma)
-    stations = with_ball(stations, log);
-  check_radii(skeleton, options.minimum_radius, log);
-  for (Index s = 1; s < stations.size(); ++s) {
-    const Station &parent = stations[stations[s].parent];
-    stations[s].distance = parent.distance + norm(stations[s].at - parent.at) -
-                           (skeleton.is_soma(stations[s].parent) ? parent.radius : 0);
-  }
-  if (!skeleton.has_soma && std::ranges::max(stations, {}, &Station::distance).distance == 0)
-    throw InputError(skeleton.place(0), "this cell has neither a soma nor any length. Give the "
-                                        "point the type 1, or add the others.");
-  return skeleton;
+  link(samples, file.string());
+  refuse_cycles(samples, file.string());
+  return to_skeleton({samples.begin(), samples.end()}, file.string(), options, log);
 }
 
 } // namespace emi::builders

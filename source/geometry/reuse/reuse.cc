@@ -175,6 +175,7 @@ public:
     const char *variant = std::getenv("EMI_MESH_AS");
     anywhere_.add(MeshVariant::current()).add(variant != nullptr ? variant : "");
     anywhere_.add(builders::implies_gmsh(geometry) ? "gmsh" : "");
+    anywhere_.add(builders::implies_plain_morphology(geometry) ? "plain" : "");
     const std::string refinements = geometry[refinements_key].full_name();
     for (const TypedKey &key : typed_keys(geometry))
       if (key.name != refinements) { // It counts among the settings, if the builder reads it.
