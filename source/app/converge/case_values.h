@@ -15,7 +15,10 @@ public:
   Section section(const std::string &name) const;
   Value operator[](const std::string &name) const;
   /// Whether its geometry is of this kind.
-  bool has(const std::string &kind) const { return section("Geometry/" + kind).is_present(); }
+  bool has(const std::string &kind) const {
+    return section("Geometry/" + kind).is_present() ||
+           !section("Geometry").named_subsections(kind).empty();
+  }
   Geometry unrefined_geometry() const;
 
 private:

@@ -82,6 +82,8 @@ Settings finer_steps(const Case &given, int level, double tolerance_ratio) {
 
 /// Meshing a morphology anew also rounds its branches, which refining would not.
 Settings rounder_morphology(const Case &given) {
+  if (!given.section("Geometry").named_subsections("Morphology").empty())
+    return {}; // These keys would change only the first cell.
   Settings settings;
   for (const auto &[name, factor] :
        {std::pair{"Sides", 2.0}, {"Element length", 0.5}, {"Growth", 0.5}}) {

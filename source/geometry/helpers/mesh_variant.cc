@@ -19,7 +19,9 @@ MeshVariant::~MeshVariant() {
 
 std::vector<std::string> MeshVariant::of_first_release() {
   std::error_code unknown;
-  std::vector<std::string> paths{std::filesystem::read_symlink("/proc/self/exe", unknown),
+  // The fixed path is one too, for the kinds of geometry that have another mesher by now.
+  std::vector<std::string> paths{"/usr/local/bin/emi",
+                                 std::filesystem::read_symlink("/proc/self/exe", unknown),
                                  "/usr/libexec/emi/emi-x86-64-v3", "/usr/libexec/emi/emi-x86-64"};
   // The mesh changes only where a copy of the path needs a larger block of the heap.
   for (const std::size_t length : {28, 42, 56, 14, 70, 82, 90, 98, 106, 114, 122, 130})

@@ -67,6 +67,8 @@ struct Tracing : Builder {
   int runs = 0;
 };
 
+using LongTracing = Tracing;
+
 TEST_F(Tracing, BoutonsKeepTheirAreaAndVolume) {
   const Geometry beads =
       build({"File=" + source_path("tests/faults/files/swc_beads/cell.swc").string()});
@@ -91,12 +93,11 @@ TEST_F(Tracing, FilesWithMoreColumnsNoRadiiOrAVoxelsUnitRun) {
 
 TEST_F(Tracing, AMyelinatedAxonConductsAsInNeuron) {
   EXPECT_NEAR(velocity({}) / 3.31, 1, 0.05);
-  EXPECT_NEAR(velocity({"Method=condensed"}) / 3.31, 1, 0.05);
 }
 
 /// A sealed cable's ends are at potentials whose ratio is cosh(L / lambda), so that a resistance
 /// that is off by 2% shows as 1% in L. The zigzag is too fine for the rings to follow.
-TEST_F(Tracing, ABranchHasTheLengthConstantOfItsCable) {
+TEST_F(LongTracing, ABranchHasTheLengthConstantOfItsCable) {
   for (const auto &[step, swing] : {std::pair{200.0, 0.0}, {0.4, 0.3}, {2.0, 1.5}}) {
     const int count = static_cast<int>(std::lround(200 / step));
     std::string text;
@@ -216,9 +217,21 @@ TEST_F(Tracing, CellsThatCrossAreRefusedWithThePlace) {
   EXPECT_TRUE(test::refuses(with("set Rotation = 90"), {"scene.prm:7", "three"}));
 }
 
-using LongTracing = Tracing;
+/// That release kept no mesh with a checkpoint, and its mesh of the beads had a fifth of the nodes.
+TEST_F(Tracing, ACheckpointOfThePlainMeshResumesOnItWithoutBeingAsked) {
+  const std::string beads = source_path("tests/faults/files/swc_beads/case.prm").string();
+  const double area =
+      run(beads, "cells.csv", {"Geometry/Morphology/Mesher=plain"}).column("area").at(0);
+  ASSERT_TRUE(std::filesystem::remove(scratch.path() / "out1/checkpoint-mesh.emi"));
+  EXPECT_EQ(run(beads, "cells.csv", {"Time/End=0.02", "Time/Initial checkpoint=out1"})
+                .column("area")
+                .at(0),
+            area);
+  EXPECT_NEAR(area, 65.4365, 1e-4);
+}
 
-TEST_F(LongTracing, FinerElementsKeepTheNodesOfRanvier) {
+TEST_F(LongTracing, OtherMethodsKeepTheNodesOfRanvier) {
+  EXPECT_NEAR(velocity({"Method=condensed"}) / 3.31, 1, 0.05);
   EXPECT_NEAR(velocity({"Finite elements/Degree=2"}) / 3.31, 1, 0.05);
 }
 
