@@ -344,17 +344,15 @@ double CellBatches::add_residual(const StepProblem &problem, std::span<const Inj
   ports_.share_out([&](std::size_t begin, std::size_t end) {
     Scratch scratch(ports_.most_rows());
     Ports::Adder adder(ports_, begin, r);
-    Floats largest = 0;
     for (std::size_t b = begin; b < end; ++b) {
       ports_.clear(b, r);
       ports_.gather(b, u, scratch.outside.data());
-      largest = larger(largest, solve(b, problem, injected, scratch));
+      tally_.set(b, 0, largest_of(solve(b, problem, injected, scratch)));
       adder.add(b, scratch.current.data());
     }
-    tally_.meet(largest_of(largest));
     adder.finish();
   });
-  return tally_.take().largest;
+  return tally_.sum().largest;
 }
 
 void CellBatches::conduct(std::size_t b, const Floats *x, Floats *y) const {
@@ -393,25 +391,23 @@ Measure CellBatches::apply(const float *from, float *to) {
   ports_.share_out([&](std::size_t begin, std::size_t end) {
     std::vector<Floats> x(ports_.most_rows()), y(x.size());
     Ports::Adder adder(ports_, begin, to);
-    Floats largest = 0;
     for (std::size_t b = begin; b < end; ++b) {
       ports_.clear(b, to);
       ports_.gather(b, from, x.data());
       conduct(b, x.data(), y.data());
       const Floats *series = &series_resistance_[batches_[b].first_row];
       const Floats origin = x[0] - series[0] * y[0];
-      Floats energy = 0;
+      Floats energy = 0, largest = 0;
       for (std::size_t i = 0; i < ports_.rows(b); ++i) {
         energy += (x[i] - origin) * y[i];
         largest = larger(largest, x[i] - series[i] * y[i]);
       }
-      tally_.set_energy(b, sum_of(energy));
+      tally_.set(b, sum_of(energy), largest_of(largest));
       adder.add(b, y.data());
     }
-    tally_.meet(largest_of(largest));
     adder.finish();
   });
-  return tally_.take();
+  return tally_.sum();
 }
 
 Measure CellBatches::to_centres(const float *t, float *z, float *currents) {
@@ -431,11 +427,11 @@ Measure CellBatches::to_centres(const float *t, float *z, float *currents) {
       }
       adder.add(b, x.data());
       total.store(currents + first_centre_ + b * lane_count, first_lanes(lanes_of(b)));
-      tally_.set_energy(b, sum_of(energy));
+      tally_.set(b, sum_of(energy));
     }
     adder.finish();
   });
-  return tally_.take();
+  return tally_.sum();
 }
 
 void CellBatches::from_centres(const float *potentials, float *z) const {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <emi/base/largest.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -156,12 +158,12 @@ T sum_of(const Lanes<T> &values) {
   return total;
 }
 
-template <typename T>
-T largest_of(const Lanes<T> &values) {
-  T largest = 0;
+/// Of values that are not negative, whose bits are in the order of the numbers.
+inline float largest_of(const Floats &values) {
+  Largest largest;
   for (std::size_t lane = 0; lane < lane_count; ++lane)
-    largest = values[lane] > largest ? values[lane] : largest;
-  return largest;
+    largest.meet(values[lane]);
+  return static_cast<float>(largest.value());
 }
 
 } // namespace emi::network

@@ -3,8 +3,6 @@
 #include <emi/parallel/loops.h>
 
 #include <cassert>
-#include <numeric>
-#include <utility>
 
 namespace emi::network {
 
@@ -40,16 +38,17 @@ void Ports::add_batch(std::span<const Index> unknowns, std::span<Index> slot_of,
   runs_.resize(runs_.size() + foresight);
 }
 
-void Tally::meet(double largest) {
-#pragma omp critical(emi_tally)
-  largest_ = std::max(largest_, largest);
-}
-
-Measure Tally::take() {
-  const double energy = sum_chunks(energy_.size(), [&](std::size_t begin, std::size_t end) {
-    return std::reduce(energy_.data() + begin, energy_.data() + end, 0.0, std::plus<double>());
-  });
-  return {energy, std::exchange(largest_, 0)};
+Measure Tally::sum() const {
+  const auto both = [](const Measure &a, const Measure &b) {
+    return Measure{a.energy + b.energy, std::max(a.largest, b.largest)};
+  };
+  const auto chunk = [&](std::size_t begin, std::size_t end) {
+    Measure total;
+    for (std::size_t k = begin; k < end; ++k)
+      total = both(total, {parts_[k].first, parts_[k].second});
+    return total;
+  };
+  return reduce_chunks(parts_.size(), Measure{}, chunk, both);
 }
 
 } // namespace emi::network

@@ -182,16 +182,15 @@ struct Measure {
 /// Sums up in the same order on any number of threads.
 class Tally {
 public:
-  explicit Tally(std::size_t batches) : energy_(batches) {}
+  explicit Tally(std::size_t batches) : parts_(batches) {}
 
-  void set_energy(std::size_t batch, float energy) { energy_[batch] = energy; }
-  void meet(double largest);
-  /// And starts afresh.
-  Measure take();
+  void set(std::size_t batch, float energy, float largest = 0) {
+    parts_[batch] = {energy, largest};
+  }
+  Measure sum() const;
 
 private:
-  std::vector<float> energy_;
-  double largest_ = 0;
+  std::vector<std::pair<float, float>> parts_;
 };
 
 } // namespace emi::network

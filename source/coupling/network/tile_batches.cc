@@ -168,118 +168,95 @@ void TileBatches::multiply(const Batch &batch, Lanes<T> *x_lanes, Lanes<T> *y_la
   });
 }
 
-void TileBatches::start_residual(const double *u, double *r) const {
+template <typename T, typename Body>
+void TileBatches::add_to(T *sum, const Body &body) const {
   ports_.share_out([&](std::size_t begin, std::size_t end) {
-    std::vector<Doubles> x(ports_.most_rows() + block), y(x.size());
-    Ports::Adder adder(ports_, begin, r);
+    std::vector<Lanes<T>> x(ports_.most_rows() + block), y(x.size());
+    Ports::Adder adder(ports_, begin, sum);
     for (std::size_t b = begin; b < end; ++b) {
-      ports_.clear(b, r);
-      ports_.gather(b, u, x.data());
-      for (std::size_t row = 0; row < ports_.rows(b); ++row)
-        x[row] = 0 - x[row];
-      multiply(batches_[b], x.data(), y.data());
-      adder.add(b, y.data());
+      const Rows rows = body(b, kinds_[batches_[b].kind], x.data(), y.data());
+      if (rows.first < rows.end)
+        adder.add(b, y.data(), rows.first, rows.end);
     }
     adder.finish();
+  });
+}
+
+void TileBatches::start_residual(const double *u, double *r) const {
+  add_to(r, [&](std::size_t b, const TileKind &, Doubles *x, Doubles *y) {
+    ports_.clear(b, r);
+    ports_.gather(b, u, x);
+    for (std::size_t row = 0; row < ports_.rows(b); ++row)
+      x[row] = 0 - x[row];
+    multiply(batches_[b], x, y);
+    return Rows{};
   });
 }
 
 Measure TileBatches::apply(const float *from, float *to) {
-  ports_.share_out([&](std::size_t begin, std::size_t end) {
-    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
-    Ports::Adder adder(ports_, begin, to);
+  add_to(to, [&](std::size_t b, const TileKind &, Floats *x, Floats *y) {
+    ports_.clear(b, to);
+    ports_.gather(b, from, x);
     Floats largest = 0;
-    for (std::size_t b = begin; b < end; ++b) {
-      ports_.clear(b, to);
-      ports_.gather(b, from, x.data());
-      for (std::size_t row = 0; row < ports_.rows(b); ++row)
-        largest = larger(largest, x[row]);
-      multiply(batches_[b], x.data(), y.data());
-      tally_.set_energy(b, dot(x.data(), y.data(), ports_.rows(b)));
-      adder.add(b, y.data());
-    }
-    tally_.meet(largest_of(largest));
-    adder.finish();
+    for (std::size_t row = 0; row < ports_.rows(b); ++row)
+      largest = larger(largest, x[row]);
+    multiply(batches_[b], x, y);
+    tally_.set(b, dot(x, y, ports_.rows(b)), largest_of(largest));
+    return Rows{};
   });
-  return tally_.take();
+  return tally_.sum();
 }
 
 Measure TileBatches::to_centres(const float *t, float *z, float *currents) {
-  ports_.share_out([&](std::size_t begin, std::size_t end) {
-    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
-    Ports::Adder adder(ports_, begin, z);
-    for (std::size_t b = begin; b < end; ++b) {
-      const Batch &batch = batches_[b];
-      const TileKind &kind = kinds_[batch.kind];
-      ports_.clear(b, z);
-      ports_.gather(b, t, x.data());
-      as_ports(batch, x.data(), y.data(), [&]<typename V>(const V *from, V *to) {
-        kind.collection.multiply(from, to);
-        for (std::size_t star = 0; star < kind.stars; ++star)
-          for (std::size_t lane = 0; lane < batch.tiles; ++lane)
-            currents[batch.first_centre + lane * kind.stars + star] = lane_of(to[star], lane);
-        kind.response.multiply(from, to);
-      });
-      tally_.set_energy(b, dot(x.data(), y.data(), ports_.rows(b)));
-      adder.add(b, y.data());
-    }
-    adder.finish();
+  add_to(z, [&](std::size_t b, const TileKind &kind, Floats *x, Floats *y) {
+    const Batch &batch = batches_[b];
+    ports_.clear(b, z);
+    ports_.gather(b, t, x);
+    as_ports(batch, x, y, [&]<typename V>(const V *from, V *to) {
+      kind.collection.multiply(from, to);
+      for (std::size_t star = 0; star < kind.stars; ++star)
+        for (std::size_t lane = 0; lane < batch.tiles; ++lane)
+          currents[batch.first_centre + lane * kind.stars + star] = lane_of(to[star], lane);
+      kind.response.multiply(from, to);
+    });
+    tally_.set(b, dot(x, y, ports_.rows(b)));
+    return Rows{};
   });
-  return tally_.take();
+  return tally_.sum();
 }
 
 void TileBatches::from_centres(const float *potentials, float *z) const {
-  ports_.share_out([&](std::size_t begin, std::size_t end) {
-    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
-    Ports::Adder adder(ports_, begin, z);
-    for (std::size_t b = begin; b < end; ++b) {
-      const Batch &batch = batches_[b];
-      const TileKind &kind = kinds_[batch.kind];
-      as_ports(batch, x.data(), y.data(), [&]<typename V>(V *centre, V *to) {
-        for (std::size_t star = 0; star < kind.stars; ++star)
-          for (std::size_t lane = 0; lane < batch.tiles; ++lane)
-            lane_of(centre[star], lane) = potentials[batch.first_centre + lane * kind.stars + star];
-        kind.reach.multiply(centre, to);
-      });
-      adder.add(b, y.data(), batch.is_wide ? kind.inner : 0);
-    }
-    adder.finish();
+  add_to(z, [&](std::size_t b, const TileKind &kind, Floats *x, Floats *y) {
+    const Batch &batch = batches_[b];
+    as_ports(batch, x, y, [&]<typename V>(V *centre, V *to) {
+      for (std::size_t star = 0; star < kind.stars; ++star)
+        for (std::size_t lane = 0; lane < batch.tiles; ++lane)
+          lane_of(centre[star], lane) = potentials[batch.first_centre + lane * kind.stars + star];
+      kind.reach.multiply(centre, to);
+    });
+    return Rows{.first = batch.is_wide ? kind.inner : 0};
   });
 }
 
 void TileBatches::extend(const float *z, float *p) const {
-  ports_.share_out([&](std::size_t begin, std::size_t end) {
-    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
-    Ports::Adder adder(ports_, begin, p);
-    for (std::size_t b = begin; b < end; ++b) {
-      const Batch &batch = batches_[b];
-      const TileKind &kind = kinds_[batch.kind];
-      if (kind.inner == 0)
-        continue;
-      ports_.gather(b, z, x.data());
-      as_ports(batch, x.data(), y.data(),
-               [&]<typename V>(const V *from, V *to) { kind.extension.multiply(from, to); });
-      adder.add(b, y.data(), 0, rows_of(batch, kind.inner));
-    }
-    adder.finish();
+  add_to(p, [&](std::size_t b, const TileKind &kind, Floats *x, Floats *y) {
+    if (kind.inner == 0)
+      return Rows{.end = 0};
+    ports_.gather(b, z, x);
+    as_ports(batches_[b], x, y,
+             [&](const auto *from, auto *to) { kind.extension.multiply(from, to); });
+    return Rows{.end = rows_of(batches_[b], kind.inner)};
   });
 }
 
 void TileBatches::fold(float *r) const {
-  ports_.share_out([&](std::size_t begin, std::size_t end) {
-    std::vector<Floats> x(ports_.most_rows() + block), y(x.size());
-    Ports::Adder adder(ports_, begin, r);
-    for (std::size_t b = begin; b < end; ++b) {
-      const Batch &batch = batches_[b];
-      const TileKind &kind = kinds_[batch.kind];
-      if (kind.inner == 0)
-        continue;
-      ports_.gather(b, r, x.data(), rows_of(batch, kind.inner));
-      as_ports(batch, x.data(), y.data(),
-               [&]<typename V>(const V *from, V *to) { kind.folding.multiply(from, to); });
-      adder.add(b, y.data(), batch.is_wide ? kind.inner : 0);
-    }
-    adder.finish();
+  add_to(r, [&](std::size_t b, const TileKind &kind, Floats *x, Floats *y) {
+    if (kind.inner == 0)
+      return Rows{.end = 0};
+    ports_.gather(b, r, x, rows_of(batches_[b], kind.inner));
+    as_ports(batches_[b], x, y,
+             [&](const auto *from, auto *to) { kind.folding.multiply(from, to); });
+    return Rows{.first = batches_[b].is_wide ? kind.inner : 0};
   });
 }
 

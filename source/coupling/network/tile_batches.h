@@ -48,6 +48,12 @@ private:
   static std::size_t rows_of(const Batch &batch, std::size_t ports) {
     return batch.is_wide ? ports : (ports + lane_count - 1) / lane_count;
   }
+  struct Rows {
+    std::size_t first = 0, end = Ports::all_rows;
+  };
+  /// body(batch, its kind, x, y) has x as scratch, and returns the rows of y to add to the sum.
+  template <typename T, typename Body>
+  void add_to(T *sum, const Body &body) const;
   /// Calls body with each of these arrays, as one of lanes or of numbers.
   template <typename T, typename Body>
   static void as_ports(const Batch &batch, Lanes<T> *x, Lanes<T> *y, const Body &body);
