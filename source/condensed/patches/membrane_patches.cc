@@ -50,11 +50,11 @@ Slowness slowness_of(const Surface &surface, const Patch &patch, const Response 
   // Across a flat patch there is no slope, and only its neighbours' currents drive it.
   driving += 0.05 * driving.trace() * Eigen::Matrix3d::Identity();
   const Eigen::GeneralizedSelfAdjointEigenSolver<Eigen::Matrix3d> modes(driven, driving);
-  const Eigen::Vector3d values = modes.eigenvalues();
+  const Eigen::Vector3d &values = modes.eigenvalues();
   slowness.time = std::sqrt(std::max(values[2], 0.0));
 
   // Of modes that are nearly as slow, take what lies along an axis: rounding must not choose.
-  const Eigen::Matrix3d vectors = modes.eigenvectors();
+  const Eigen::Matrix3d &vectors = modes.eigenvectors();
   Eigen::Vector3d best = Eigen::Vector3d::Zero();
   for (int axis = 0; axis < 3; ++axis) {
     Eigen::Vector3d along = Eigen::Vector3d::Zero();

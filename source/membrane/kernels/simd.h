@@ -200,8 +200,8 @@ EMI_INLINE Floats log(Floats x) {
   const Floats s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
   const Floats even = (s4 * (2.F / 9) + 2.F / 5) * s4 + 2, odd = s4 * (2.F / 7) + 2.F / 3;
   const Floats outside = (x == 0 ? -__builtin_inff() - Floats{} : __builtin_nanf("") - Floats{});
-  // Adding x - x keeps an overflow from passing for a number.
-  return x > 0 ? (odd * s2 + even) * s + (k * static_cast<float>(ln2) + (x - x)) : outside;
+  // Adding 0 · x keeps an overflow from passing for a number.
+  return x > 0 ? (odd * s2 + even) * s + (k * static_cast<float>(ln2) + 0 * x) : outside;
 }
 
 /// What |x|^y must be multiplied by to give x^y for a negative x.
