@@ -321,6 +321,8 @@ void taper_unforked(std::vector<Station> &points) {
 Skeleton read_asc(const std::filesystem::path &file, const TracingOptions &options, Log &log) {
   const std::string name = file.string();
   Tokens tokens(read_text(file, options.named_at), name);
+  if (tokens.is_number() || tokens.next().starts_with('#')) // Any text may have this ending.
+    return read_swc(file, options, log);
   Parser parser(tokens, options.scale);
   std::vector<Outline> outlines;
   std::vector<Figure> trees;

@@ -103,6 +103,10 @@ TEST_F(Asc, ATreeFarFromTheSomaDrawsAWarningOrIsDropped) {
   EXPECT_EQ(read(text, {.drops_fragments = true}).stations.size(), 1U);
 }
 
+TEST_F(Asc, AnSwcFileWithThisEndingIsStillRead) {
+  EXPECT_EQ(read("# a cell\n1 1 0 0 0 4 -1\n").stations.at(0).radius, 4);
+}
+
 TEST_F(Asc, BadFilesAreRefusedWithTheLine) {
   const std::string soma = contour(4, 4);
   EXPECT_TRUE(is_refused(soma + "((Axon) (5 0 0 1)\n(9 0 0 1)", {"a.asc:2", "never closed"}));
