@@ -71,6 +71,31 @@ TEST(NetworkCoupling, SolvesACellWithALongSparseTail) {
   }
 }
 
+TEST(NetworkCoupling, SolvesDiscsOfNoWeight) {
+  for (const int large_every : {0, 2}) {
+    Trial trial = trial_of({.plan = {.large_every = large_every},
+                            .disc_conductance = 0,
+                            .disc_capacitance = 0,
+                            .has_fixed_values = true},
+                           1e-6);
+    trial.solve(0);
+    expect_within(trial, 1e-6);
+  }
+}
+
+/// With one segment and no fixed face, the cell and the tile have one port each.
+TEST(NetworkCoupling, SolvesASingleCell) {
+  for (const int segments : {1, 2})
+    for (const unsigned fixed_sides : {0U, 1U}) {
+      Trial trial =
+          trial_of({.plan = {.tiles = {1, 1, 1}, .segments = segments, .fixed_sides = fixed_sides},
+                    .has_fixed_values = true},
+                   1e-6);
+      trial.solve(0);
+      expect_within(trial, 1e-6);
+    }
+}
+
 TEST(NetworkCoupling, GivesTheSameBitsOnAnyNumberOfThreads) {
   for (const unsigned unlike_seed : {0U, 1U}) {
     const auto jumps_on = [&](int threads) {
