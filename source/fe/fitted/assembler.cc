@@ -164,8 +164,9 @@ void apply_area_factor(Interface &interface, const Place &place) {
   if (field == interface.fields.end())
     return;
   if (!std::ranges::all_of(field->values, [](double factor) { return factor > 0; }))
-    throw InputError(place, "the mesh's field area_factor multiplies the membrane's area, and so "
-                            "must be above 0 there. Correct or rename it.");
+    throw InputError(place,
+                     "the mesh's field emi_area_factor multiplies the membrane's area, and so "
+                     "must be above 0 there. Correct or rename it.");
   for (std::size_t p = 0; p < interface.size(); ++p)
     interface.area[p] *= field->values[p];
   for (Interface::TaggedSurface &surface : interface.surfaces)
