@@ -94,8 +94,9 @@ class Ratios:
                         f"{source} {figures} ms for each cell and step")]
         return Line([self.authors, side], report, self.rounds)
 
-    def full_sheet(self, **how: Any) -> Side:
-        return self.side(SHEET, corner(self.size(8, 5)) + self.size([], ["Time/End=2"]), **how)
+    def full_sheet(self, settings: list[str], **how: Any) -> Side:
+        return self.side(SHEET, corner(self.size(8, 5)) + self.size([], ["Time/End=2"]) + settings,
+                         **how)
 
     def sheet(self) -> Line:
         """The condensed method's stepping on 32 x 32 cells, against the authors' code."""
@@ -115,7 +116,7 @@ class Ratios:
     def headline(self) -> Line:
         """The full model's stepping on 8 x 8 cells, against the authors' code."""
         return self.against_authors(f"full model, {self.size('8 x 8', '5 x 5')}: stepping",
-                                    self.full_sheet(), lambda r: seconds([r])[0])
+                                    self.full_sheet([]), lambda r: seconds([r])[0])
 
     def against_earlier(self, work: str, make: Callable[..., Side], part: str, rounds: int,
                         note: Callable[[Run], str]) -> Line:
@@ -126,9 +127,10 @@ class Ratios:
                     rounds)
 
     def full(self) -> Line:
-        """The same stepping, against the earlier build."""
+        """The same stepping, against the earlier build. No fields are written beside it."""
         return self.against_earlier(f"full model, {self.size('8 x 8', '5 x 5')}: stepping",
-                                    self.full_sheet, "stepping", self.rounds, account)
+                                    partial(self.full_sheet, NO_FIELDS), "stepping", self.rounds,
+                                    account)
 
     def errors(self) -> Line:
         """Both methods' errors on the sheet of 5 x 5 cells, and the earlier build's."""
@@ -183,11 +185,10 @@ class Ratios:
     def million(self) -> Line:
         """A whole beat of 100 x 100 x 100 condensed cells. Runs once, and only if it is named."""
         side = self.options.sides[-1] if self.options.sides else self.size(100, 3)
-        reach = range(min(3, side - 1))
-        cells = ",".join(str(1 + x + side * (y + side * z))
-                         for z in reach for y in reach for x in reach)
-        # The wave takes about 1 ms for each cell of the side, and a cell 270 ms to recover.
-        settings = [f"Stimulus first/Cells={cells}", f"Time/End={300 + side}"]
+        # From the first two cells of each row. The wave takes 0.42 ms a cell, and a cell 270 ms to
+        # recover.
+        settings = ["Stimulus first/Cells=all", "Stimulus first/Where=x < 228",
+                    f"Time/End={300 + side / 2}"]
         return Line([self.block(side, settings)], lambda runs: [
             row(f"condensed, {side**3:,} cells, one beat: the whole process",
                 [r.seconds / 60 for r in runs], unit=" min",

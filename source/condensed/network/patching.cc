@@ -71,6 +71,10 @@ Patching::Patching(const Decomposition &tissue, const Placement &placement, Base
     });
     for (std::size_t k = 0; k < surfaces.size(); ++k) {
       const Index sample = of_surface[surfaces[k]];
+      if (results[k].patches.empty()) {
+        of_class.push_back(sample);
+        continue;
+      }
       known.try_emplace(digest_of(sample, partitions[sample]), sample);
       const auto [found, is_new] = known.try_emplace(digests[k], partitions.size());
       if (is_new)

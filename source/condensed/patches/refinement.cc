@@ -67,6 +67,10 @@ public:
           sites_.push_back(p);
   }
 
+  bool is_idle() const {
+    return variations_.empty() && fields_.empty() && focuses_.empty() && sites_.empty();
+  }
+
   /// Appends what becomes of a patch.
   void cut(Patch patch, int halvings, Result &result) const {
     Parts parts = by_keys(patch).first;
@@ -254,6 +258,8 @@ Refinement::Result Refinement::refine(const SurfaceAt &at, const Partition &patc
                                       const FaceCurrents &currents) const {
   const Cutter cutter(*this, at, patches);
   Result result;
+  if (cutter.is_idle())
+    return result;
   for (const Patch &patch : patches) {
     const std::size_t first = result.patches.size();
     cutter.cut(patch, 0, result);
@@ -267,6 +273,8 @@ Refinement::Result Refinement::refine(const SurfaceAt &at, const Partition &patc
 Refinement::Shortfall Refinement::review(const SurfaceAt &at, const Partition &patches) const {
   const Cutter cutter(*this, at, patches);
   Shortfall shortfall;
+  if (cutter.is_idle())
+    return shortfall;
   for (const Patch &patch : patches) {
     const Variation *unmet = cutter.by_keys(patch).second;
     if (unmet == nullptr)

@@ -22,7 +22,7 @@ public:
   std::uint64_t signature(const SurfaceAt &at, const Partition &patches) const;
 
   struct Result {
-    Partition patches;
+    Partition patches; ///< Empty if nothing bears on the surface.
     Estimate in_field; ///< Of the error from what a field polarises unevenly within a patch.
   };
   /// `currents` are those of a face.
