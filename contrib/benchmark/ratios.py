@@ -152,7 +152,7 @@ class Ratios:
     def few_steps(self, side: int, **how: Any) -> Side:
         """A tenth of the cells is stimulated, so that all sizes have the same share of work."""
         return self.block(side, [f"Stimulus first/Cells=1-{side**3 // 10}", "Time/Step=0.02",
-                                 f"Time/End={self.size(0.6, 0.2)}", "Output/Report=false"], **how)
+                                 f"Time/End={self.size(2, 0.2)}", "Output/Report=false"], **how)
 
     def sizes(self) -> Line:
         """The condensed method's time for each cell and step, from 10^4 to 10^6 cells."""
