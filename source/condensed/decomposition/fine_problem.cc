@@ -62,8 +62,7 @@ FineProblem::FineProblem(const TaggedMesh &mesh, SparseMatrix matrix, std::span<
   for (const Point &node : mesh.nodes)
     offsets.push_back(node - mesh.nodes.front());
   for (std::size_t e = 0; e < mesh.element_count(); ++e) {
-    const double share =
-        volume_of(mesh, e) / static_cast<double>(corner_count(mesh.type));
+    const double share = volume_of(mesh, e) / static_cast<double>(corner_count(mesh.type));
     for (const Index node : mesh.element(e))
       volume[node] += share;
   }
