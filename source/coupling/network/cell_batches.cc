@@ -243,7 +243,7 @@ CellBatches::CellBatches(const Tissue &tissue, std::vector<CellKind> kinds,
   for (const Batch &batch : batches_)
     ports_.add_batch(
         std::span(unknowns).subspan(batch.first_row * lane_count, batch.rows * lane_count), slot_of,
-        static_cast<double>(batch.rows * batch.rows * (2 + batch.rows / 8)));
+        static_cast<double>(batch.rows * batch.rows * (16 + batch.rows)) / 8);
 }
 
 void CellBatches::set_legs(const std::function<double(std::size_t)> &weight) {

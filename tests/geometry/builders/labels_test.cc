@@ -311,7 +311,7 @@ TEST_F(LongLabels, NeuritesThatTouchDrawAWarningAndACleftUncouplesThem) {
   ASSERT_EQ(parted.status, 0) << parted.err;
   EXPECT_EQ(parted.err.find("Cells touch in"), std::string::npos);
   const Table cells = read_table(scratch.path() / "out/cells.csv");
-  const std::vector<double> peaks = cells.column("peak");
+  const std::vector<double> &peaks = cells.column("peak");
   EXPECT_GT(peaks.at(0), 20);
   EXPECT_EQ(std::ranges::count_if(peaks, [](double v) { return v < -60; }), 11);
 }

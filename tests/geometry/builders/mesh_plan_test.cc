@@ -12,7 +12,6 @@
 namespace emi::test {
 namespace {
 
-using emi::operator+;
 using Settings = std::vector<std::string>;
 
 Settings operator+(Settings settings, const std::string &more) {
@@ -171,7 +170,7 @@ TEST_F(GeneratedBricks, ArePlannedAsTheVoxelsThatWouldBeBuilt) {
   std::vector<Point> moments(plan.cells() + 1);
   for (std::size_t e = 0; e < census.mesh.element_count(); ++e)
     moments[census.mesh.domain[e]] =
-        moments[census.mesh.domain[e]] + 8 * element_centroid(census.mesh, e);
+        emi::operator+(moments[census.mesh.domain[e]], 8 * element_centroid(census.mesh, e));
   for (std::size_t c = 0; c < plan.cells(); ++c) {
     const auto [box, volume, centroid] = plan.measure(c);
     EXPECT_NEAR(volume, census.volume.at(c + 1), 1e-6);

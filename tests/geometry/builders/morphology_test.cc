@@ -49,7 +49,7 @@ struct Tracing : Builder {
     const Table probes =
         run(source_path("tests/faults/answers/nodes_of_ranvier/my.prm"), "probes.csv", settings);
     const auto arrival = [&](const std::string &name) {
-      const std::vector<double> t = probes.column("time"), v = probes.column(name);
+      const std::vector<double> &t = probes.column("time"), &v = probes.column(name);
       const std::size_t k = std::ranges::find_if(v, [](double x) { return x > -20; }) - v.begin();
       return std::lerp(t.at(k - 1), t.at(k), (-20 - v[k - 1]) / (v.at(k) - v[k - 1]));
     };
