@@ -136,6 +136,33 @@ TEST(CondensedAccuracy, UnlikeUnstructuredMyocytes) {
   expect_as_full_model(finished(bricks("tetrahedra") + condensed()), full);
 }
 
+TEST(CondensedAccuracy, AFlatMeshInTilesWithAStimulusOnASurfaceTag) {
+  const Scratch folder;
+  const Keys keys{{"Geometry/Mesh/File", folder.write("flat.geo", R"(
+SetFactory("OpenCASCADE");
+Rectangle(1)={0,0,0,200,10};
+Rectangle(2)={200,0,0,200,10};
+Rectangle(3)={-40,-60,0,480,130};
+BooleanFragments{Surface{1,2,3};Delete;}{}
+Physical Surface(1)={1};
+Physical Surface(2)={2};
+Physical Surface(100)={3};
+Physical Curve(7)=Curve In BoundingBox{-1,-1,-1,201,1,1};
+Mesh.MeshSizeMax=1.3;
+)")},
+                  {"Geometry/Mesh/Extracellular tags", "100"},
+                  {"Membrane/Model", "hodgkin_huxley"},
+                  {"Stimulus side/Surface tags", "7"},
+                  {"Stimulus side/Current density", "100"},
+                  {"Probes/bath", "u_e at 300, 20"},
+                  {"Time/Step", "0.02"},
+                  {"Time/End", "2"}};
+  const Simulator full = finished(keys), run = finished(keys + condensed());
+  EXPECT_EQ(fired(full), 2U);
+  EXPECT_NE(run.log().find(" tiles of bath"), std::string::npos);
+  expect_as_full_model(run, full);
+}
+
 // A refined mesh is built whole, and its bath is cut along the jagged faces of its elements.
 TEST(LongCondensedAccuracy, TilesWithJaggedFaces) {
   const Keys keys = bricks("tetrahedra") + Keys{{"Geometry/Refinements", "1"}};
