@@ -7,6 +7,8 @@
 //
 // The options are those of Tuning. It prints its times and each cell's activation, as JSON.
 
+#include "case_main.h"
+
 #include <emi/base/timer.h>
 #include <emi/parallel/threads.h>
 #include <emi/simulator/discretisation.h>
@@ -296,14 +298,5 @@ void run(const char *file, std::span<char *> words) {
 } // namespace emi
 
 int main(int argc, char **argv) {
-  if (argc < 2) {
-    fmt::print(stderr, "Usage: coupled_hypre FILE.prm ['Section/Key=value' ...]\n");
-    return 2;
-  }
-  try {
-    emi::run(argv[1], {argv + 2, argv + argc});
-  } catch (const std::exception &error) {
-    fmt::print(stderr, "{}\n", error.what());
-    return 1;
-  }
+  return emi::case_main("coupled_hypre", argc, argv, emi::run);
 }

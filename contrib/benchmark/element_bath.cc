@@ -4,6 +4,7 @@
 #include "bath/bath.h"
 #include "bath/muelu.h"
 #include "bath/trilinos_ml.h"
+#include "case_main.h"
 
 #include <emi/base/timer.h>
 #include <emi/fe/finite_elements.h>
@@ -110,14 +111,5 @@ void run(const char *file, const std::vector<std::string> &overrides) {
 } // namespace emi
 
 int main(int argc, char **argv) {
-  if (argc < 2) {
-    fmt::print(stderr, "Usage: element_bath FILE.prm ['Section/Key=value' ...]\n");
-    return 2;
-  }
-  try {
-    emi::run(argv[1], {argv + 2, argv + argc});
-  } catch (const std::exception &error) {
-    fmt::print(stderr, "{}\n", error.what());
-    return 1;
-  }
+  return emi::case_main("element_bath", argc, argv, emi::run);
 }

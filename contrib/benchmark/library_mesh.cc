@@ -4,6 +4,8 @@
 //
 // Its numbering, its sparsity patterns and its point search all stand on these two objects. They
 // get the least that could serve: one continuous function in place of one for each domain.
+#include "case_main.h"
+
 #include <emi/geometry/geometry.h>
 #include <emi/parallel/threads.h>
 #include <emi/simulator/schema.h>
@@ -60,14 +62,5 @@ void run(const std::string &file, const std::vector<std::string> &overrides) {
 } // namespace emi
 
 int main(int argc, char **argv) {
-  if (argc < 2) {
-    fmt::print(stderr, "Usage: library_mesh FILE.prm ['Section/Key=value' ...]\n");
-    return 2;
-  }
-  try {
-    emi::run(argv[1], {argv + 2, argv + argc});
-  } catch (const std::exception &error) {
-    fmt::print(stderr, "{}\n", error.what());
-    return 1;
-  }
+  return emi::case_main("library_mesh", argc, argv, emi::run);
 }
