@@ -12,6 +12,7 @@
 #include "condensation.h"
 
 #include <emi/base/error.h>
+#include <emi/linear/diagonal.h>
 
 #include <Eigen/Cholesky>
 
@@ -41,11 +42,6 @@ Matrix means_of(const Trace &means, const Matrix &x) {
   for (Index port = 0; port < means.size(); ++port)
     means.for_terms(port, [&](Index row, double weight) { y.row(port) += weight * x.row(row); });
   return y;
-}
-
-double diagonal_entry(const SparseMatrix &a, Index row) {
-  const auto columns = std::span(a.column).subspan(a.start[row], a.start[row + 1] - a.start[row]);
-  return a.value[a.start[row] + (std::ranges::lower_bound(columns, row) - columns.begin())];
 }
 
 /// All that takes the ports' potentials to the field.

@@ -9,6 +9,7 @@
 #include "decomposition/reported_tasks.h"
 
 #include <emi/linear/conjugate_gradients.h>
+#include <emi/linear/diagonal.h>
 
 #include <numeric>
 
@@ -19,9 +20,7 @@ class Jacobi final : public Preconditioner {
 public:
   explicit Jacobi(const SparseMatrix &a) : inverse_(a.rows()) {
     for (std::size_t i = 0; i < a.rows(); ++i)
-      for (std::size_t k = a.start[i]; k < a.start[i + 1]; ++k)
-        if (a.column[k] == i)
-          inverse_[i] = static_cast<float>(1 / a.value[k]);
+      inverse_[i] = static_cast<float>(1 / diagonal_entry(a, i));
   }
 
   void apply(std::span<const float> r, std::span<float> z) override {

@@ -2,6 +2,7 @@
 
 #include <emi/base/disjoint_sets.h>
 #include <emi/base/timer.h>
+#include <emi/linear/diagonal.h>
 #include <emi/linear/multigrid.h>
 
 #include <cassert>
@@ -15,13 +16,6 @@ namespace {
 /// has_stiff_disc() estimates it. Below this the block LDU alone does well.
 constexpr double least_stiffness = 2;
 constexpr double bytes_per_unknown = 2000;
-
-double diagonal_entry(const SparseMatrix &a, std::size_t row) {
-  for (std::size_t k = a.start[row]; k < a.start[row + 1]; ++k)
-    if (a.column[k] == row)
-      return a.value[k];
-  return 0;
-}
 
 bool has_stiff_disc(const System &system, const std::function<double(std::size_t)> &weight) {
   const Tissue &tissue = system.tissue;
