@@ -39,3 +39,18 @@ function(emi_tests name)
   gtest_discover_tests(test_${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
     TEST_FILTER "Long*" TEST_LIST long_${name} PROPERTIES LABELS long TIMEOUT 7200)
 endfunction()
+
+# emi_python_suites(PREFIX FILE ENVIRONMENT suites...) makes a test PREFIX.SUITE of each class in a
+# Python file, with labels as above.
+function(emi_python_suites prefix file environment)
+  find_program(EMI_PYTHON python3 HINTS /usr/bin REQUIRED)
+  foreach(suite IN LISTS ARGN)
+    add_test(NAME ${prefix}.${suite}
+      COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/${file} ${suite})
+    set(label quick)
+    if(suite MATCHES "^Long")
+      set(label long)
+    endif()
+    set_tests_properties(${prefix}.${suite} PROPERTIES LABELS ${label} ENVIRONMENT "${environment}")
+  endforeach()
+endfunction()

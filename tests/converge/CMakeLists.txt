@@ -1,15 +1,6 @@
-find_program(EMI_PYTHON python3 HINTS /usr/bin REQUIRED)
 set(suites Estimates Thresholds Use Voxels Condensed LongBricks)
 if(EMI_WITH_DEAL_II)
   list(APPEND suites Meshes LongMeshes)
 endif()
-foreach(suite IN LISTS suites)
-  add_test(NAME Converge.${suite}
-    COMMAND ${EMI_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_converge.py ${suite})
-  set(label quick)
-  if(suite MATCHES "^Long")
-    set(label long)
-  endif()
-  set_tests_properties(Converge.${suite} PROPERTIES LABELS ${label} ENVIRONMENT
-    "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python")
-endforeach()
+emi_python_suites(Converge test_converge.py
+  "EMI_PROGRAM=${PROJECT_BINARY_DIR}/emi;PYTHONPATH=${PROJECT_SOURCE_DIR}/contrib/python" ${suites})
